@@ -1,0 +1,1 @@
+"""The recursions, a step at a time."""

@@ -1,0 +1,1 @@
+"""Whole jobs, which drive the recursions and decide when to stop."""

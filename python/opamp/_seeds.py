@@ -1,0 +1,31 @@
+"""Independent random streams from one seed."""
+
+from __future__ import annotations
+
+import zlib
+
+import numpy as np
+
+from opamp._types import Seed
+
+
+def freeze_seed(seed: Seed) -> int:
+    """Return an integer that stands for `seed`, so that its streams can be replayed.
+
+    A generator is advanced once, and `None` draws fresh entropy.
+    """
+    if isinstance(seed, int | np.integer) and seed >= 0:
+        return int(seed)
+    try:
+        return int.from_bytes(np.random.default_rng(seed).bytes(16), "little")
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(
+            f"seed must be a non-negative integer, a NumPy Generator or None, got {seed!r}"
+        ) from None
+
+
+def random_stream(seed: Seed, tag: str) -> np.random.Generator:
+    """Return the stream of `seed` for one purpose; other tags give independent streams."""
+    sequence = np.random.SeedSequence(freeze_seed(seed), spawn_key=(zlib.crc32(tag.encode()),))
+    return np.random.default_rng(sequence)

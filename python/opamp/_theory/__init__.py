@@ -1,0 +1,1 @@
+"""Priors, denoisers, schedules, models and state evolution. Nothing here touches a matrix."""
