@@ -1,0 +1,213 @@
+"""Distributions of the signal's entries, and their posteriors in Gaussian noise."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from opamp._checks import check_real, check_vector
+from opamp._theory.posteriors import atoms_posterior, sign_posterior, slab_posterior
+from opamp._types import Floats
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class Prior:
+    """The distribution of one entry of the signal, scaled to unit second moment."""
+
+
+@dataclass(frozen=True)
+class Rademacher(Prior):
+    """Entries of +1 or −1, equally likely.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> _, signal = opamp.SpikedWigner(2.0, opamp.Rademacher()).sample(50)
+    >>> sorted(set(signal.tolist()))
+    [-1.0, 1.0]
+    """
+
+
+@dataclass(frozen=True)
+class Gaussian(Prior):
+    """Standard normal entries. With these, Bayes ends at the top eigenvector's correlation.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> opamp.SpikedWigner(2.0, opamp.Gaussian())
+    SpikedWigner(strength=2.0, prior=Gaussian())
+    """
+
+
+@dataclass(frozen=True)
+class SparseRademacher(Prior):
+    """Entries of ±1/√density with probability `density`, and zero otherwise.
+
+    Parameters
+    ----------
+    density : float
+        The probability that an entry is not zero, in (0, 1].
+
+    Examples
+    --------
+    >>> import opamp
+    >>> _, signal = opamp.SpikedWigner(2.0, opamp.SparseRademacher(0.25)).sample(200)
+    >>> sorted(set(signal.tolist()))
+    [-2.0, 0.0, 2.0]
+    """
+
+    density: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "density", check_real("density", self.density, above=0, maximum=1))
+
+
+@dataclass(frozen=True)
+class GaussBernoulli(Prior):
+    """Entries from N(0, 1/density) with probability `density`, and zero otherwise.
+
+    Parameters
+    ----------
+    density : float
+        The probability that an entry is not zero, in (0, 1].
+
+    Examples
+    --------
+    >>> import opamp
+    >>> opamp.GaussBernoulli(0.1)
+    GaussBernoulli(density=0.1)
+    """
+
+    density: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "density", check_real("density", self.density, above=0, maximum=1))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Discrete(Prior):
+    """Entries from a finite list of values, whose mean need not be zero.
+
+    Parameters
+    ----------
+    values : array_like, shape (k,)
+        The possible values. They are stored rescaled to unit second moment.
+    weights : array_like, shape (k,)
+        Their relative probabilities. They are stored normalised to sum to one.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> opamp.Discrete([0, 1], [3, 1])
+    Discrete(values=(0, 2), weights=(0.75, 0.25))
+    """
+
+    values: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike) -> None:
+        atoms = check_vector("values", values)
+        masses = check_vector("weights", weights, atoms.size)
+        if masses.min() < 0:
+            place = masses.argmin()
+            raise ValueError(
+                f"weights must not be negative, but weights[{place}] is {masses[place]:g}"
+            )
+        if masses.max() == 0:
+            raise ValueError("weights must have a positive entry, got all zeros")
+        # Dividing by the largest entry first keeps sums and squares in range in any units.
+        masses /= masses.max()
+        masses /= masses.sum()
+        possible = masses > 0
+        largest = np.abs(atoms[possible]).max()
+        if largest == 0:
+            raise ValueError("values must have a non-zero entry of positive weight, got none")
+        atoms /= largest
+        atoms /= math.sqrt((masses[possible] * np.square(atoms[possible])).sum())
+        object.__setattr__(self, "values", tuple(atoms.tolist()))
+        object.__setattr__(self, "weights", tuple(masses.tolist()))
+
+    def __repr__(self) -> str:
+        return f"Discrete(values={_abridge(self.values)}, weights={_abridge(self.weights)})"
+
+
+def _abridge(numbers: tuple[float, ...]) -> str:
+    words = [f"{number:.4g}" for number in numbers]
+    if len(words) > 6:
+        words[2:-2] = [f"... {len(words) - 4} more ..."]
+    return f"({', '.join(words)}{',' if len(words) == 1 else ''})"
+
+
+def check_prior(name: str, value: object) -> Prior:
+    """Return `value` if it is one of the priors."""
+    if not isinstance(value, Rademacher | Gaussian | SparseRademacher | GaussBernoulli | Discrete):
+        raise TypeError(
+            f"{name} must be Rademacher(), Gaussian(), SparseRademacher(density), "
+            f"GaussBernoulli(density) or Discrete(values, weights), got {value!r}"
+        )
+    return value
+
+
+class Mixture(NamedTuple):
+    """Gaussians of positive weight, in order of their means. An atom has variance zero."""
+
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+
+@functools.lru_cache(maxsize=32)
+def mixture(prior: Prior) -> Mixture:
+    """Return a prior as a mixture of Gaussians, in shared, read-only arrays."""
+    if isinstance(prior, Discrete):
+        atoms = sorted(zip(prior.values, prior.weights, strict=True))
+        parts = [(weight, value, 0.0) for value, weight in atoms]
+    else:
+        density = prior.density if isinstance(prior, SparseRademacher | GaussBernoulli) else 1.0
+        zero = (1 - density, 0.0, 0.0)
+        if isinstance(prior, Gaussian | GaussBernoulli):
+            parts = [zero, (density, 0.0, 1 / density)]
+        else:
+            size = 1 / math.sqrt(density)
+            parts = [(density / 2, -size, 0.0), zero, (density / 2, size, 0.0)]
+    table = np.array([part for part in parts if part[0] > 0]).T.copy()
+    table.flags.writeable = False
+    return Mixture(*table)
+
+
+def prior_mean(prior: Prior) -> float:
+    """Return the mean of one entry."""
+    weights, means, _ = mixture(prior)
+    return math.fsum(weights * means)
+
+
+def draw(prior: Prior, rng: np.random.Generator, size: int) -> Floats:
+    """Return `size` independent entries."""
+    weights, means, variances = mixture(prior)
+    chosen = rng.choice(weights.size, size, p=weights)
+    entries: Floats = means[chosen] + np.sqrt(variances[chosen]) * rng.standard_normal(size)
+    return entries
+
+
+def posterior(prior: Prior, x: Floats, noise_variance: float, gain: float) -> tuple[Floats, Floats]:
+    """Return the mean and variance of each θ given the vector x = gain·θ + N(0, noise_variance)."""
+    # Python's floats overflow to infinity without a warning, unlike NumPy's scalars.
+    noise_variance, gain = float(noise_variance), float(gain)
+    if gain == 0:
+        mean = prior_mean(prior)
+        return np.full(x.shape, mean), np.full(x.shape, max(1 - mean * mean, 0.0))
+    if isinstance(prior, Rademacher) and noise_variance > 0:
+        slope = gain / noise_variance
+        if math.isfinite(slope):
+            return sign_posterior(x, slope)
+    weights, means, variances = mixture(prior)
+    if variances.any():
+        return slab_posterior(float(weights[-1]), x, noise_variance, gain)
+    return atoms_posterior(means, weights, x, noise_variance, gain)
