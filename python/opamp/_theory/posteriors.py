@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from opamp._types import Floats
+from opamp._types import Floats, Indices
 
 # Values in one atoms-by-entries table: 256 KiB, so that a few of them stay in the L2 cache.
 _TABLE_SIZE = 32_768
@@ -52,31 +52,47 @@ def slab_posterior(
         return mean, in_slab * slab_variance + (at_zero * slab_mean) * mean
 
 
+def _windows(atoms: Floats, log_weights: Floats, resolution: float) -> tuple[Indices, int]:
+    """Return, for each nearest atom, the first of the atoms that matter; and how many do.
+
+    `resolution` is the noise's standard deviation ÷ gain. Atoms further than `reach` beyond the
+    nearest one's neighbours have under e⁻⁸⁰ of its posterior weight.
+    """
+    reach = resolution * math.sqrt(2 * (80 - log_weights.min()))
+    first = np.searchsorted(atoms, np.append(atoms[0], atoms[:-1]) - reach)
+    stop = np.searchsorted(atoms, np.append(atoms[1:], atoms[-1]) + reach, side="right")
+    width = int((stop - first).max())
+    return np.minimum(first, atoms.size - width), width
+
+
 def atoms_posterior(
     atoms: Floats, weights: Floats, x: Floats, noise_variance: float, gain: float
 ) -> tuple[Floats, Floats]:
     """Return the posterior of a θ that takes the sorted values `atoms`, with positive `weights`."""
     mean, variance = np.empty(x.shape), np.empty(x.shape)
-    column, log_weights = atoms[:, None], np.log(weights)[:, None]
-    length = max(_TABLE_SIZE // atoms.size, 1)
+    log_weights = np.log(weights)
     with np.errstate(over="ignore", under="ignore"):
         x, noise_variance, gain = _rescale(x, noise_variance, gain)
         midpoints = (atoms[1:] + atoms[:-1]) * (gain / 2)
+        first, width = _windows(atoms, log_weights, math.sqrt(noise_variance) / max(gain, _TINY))
+        window = np.arange(width)[:, None]
+        length = max(_TABLE_SIZE // width, 1)
         for start in range(0, x.size, length):
             part = slice(start, start + length)
+            nearest = np.searchsorted(midpoints, x[part])
+            chosen = window if width == atoms.size else window + first[nearest]
+            values, centre = atoms[chosen], atoms[nearest]
             # Likelihoods relative to the nearest atom's are at most one, and factoring the
             # difference of squares keeps them accurate however far away x lies.
-            nearest = atoms[np.searchsorted(midpoints, x[part])]
-            offsets = column - nearest
-            table = x[part] - (column + nearest) * (gain / 2)
-            table *= gain
-            table *= offsets
+            table = (x[part] - centre * (gain / 2)) * gain - values * (gain * gain / 2)
+            table *= values - centre
             np.minimum(table, 0, out=table)
             table /= max(noise_variance, _TINY)
-            table += log_weights
+            table += log_weights[chosen]
             table -= table.max(axis=0)
             np.exp(table, out=table)
-            table /= table.sum(axis=0)
-            mean[part] = (table * column).sum(axis=0)
-            variance[part] = (table * np.square(column - mean[part])).sum(axis=0)
+            total = table.sum(axis=0)
+            mean[part] = (table * values).sum(axis=0) / total
+            table *= np.square(values - mean[part])
+            variance[part] = table.sum(axis=0) / total
     return mean, variance
