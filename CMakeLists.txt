@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.18...4.0)
+
+# pyproject.toml holds the version for both languages.
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(opamp VERSION ${version} LANGUAGES CXX)
+
+option(OPAMP_PYTHON "Build the Python extension" ${SKBUILD})
+option(OPAMP_OPENMP "Use OpenMP if the compiler has it" ON)
+option(OPAMP_WERROR "Treat warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${OPAMP_WERROR}>:-Werror>)
+
+add_subdirectory(csrc)

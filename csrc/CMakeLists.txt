@@ -1,0 +1,48 @@
+add_library(opamp STATIC
+  src/dense_product.cpp
+  src/dispatch.cpp
+  src/sparse_product.cpp
+  src/survey.cpp
+  src/team.cpp
+  src/trace.cpp
+  src/views.cpp)
+add_library(opamp::opamp ALIAS opamp)
+target_include_directories(opamp PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+target_compile_features(opamp PUBLIC cxx_std_17)
+
+if(OPAMP_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
+if(OPAMP_OPENMP AND OpenMP_CXX_FOUND)
+  target_link_libraries(opamp PRIVATE OpenMP::OpenMP_CXX)
+endif()
+
+# One kernel source, compiled once per instruction set. Only these objects get the -m flags.
+function(opamp_add_kernels target)
+  add_library(opamp_${target} OBJECT kernels/table.cpp)
+  target_compile_definitions(opamp_${target} PRIVATE OPAMP_TARGET=${target})
+  target_compile_options(opamp_${target} PRIVATE -ffp-contract=fast ${ARGN})
+  target_sources(opamp PRIVATE $<TARGET_OBJECTS:opamp_${target}>)
+endfunction()
+
+# Ask the compiler, which knows the target better than the host does when cross-compiling.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" OPAMP_X86_64)
+opamp_add_kernels(baseline)
+if(OPAMP_X86_64)
+  opamp_add_kernels(avx2 -mavx2 -mfma)
+  opamp_add_kernels(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512bw -mavx512vl)
+endif()
+
+if(OPAMP_PYTHON)
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  # NO_EXTRAS leaves out link-time optimisation, which thin bindings do not need.
+  pybind11_add_module(_core NO_EXTRAS
+    bindings/module.cpp
+    bindings/products.cpp
+    bindings/trace.cpp)
+  target_link_libraries(_core PRIVATE opamp)
+  target_compile_definitions(_core PRIVATE OPAMP_VERSION="${PROJECT_VERSION}")
+  install(TARGETS _core LIBRARY DESTINATION opamp COMPONENT python)
+endif()

@@ -1,0 +1,19 @@
+// One read of a matrix that gives its scale, its symmetry and any entry that is not finite.
+#pragma once
+
+#include "opamp/views.hpp"
+
+namespace opamp {
+
+// Where a survey writes. All three leave the diagonal out, so that a huge one cannot drown them.
+struct Survey {
+  double* squared_norms;  // one a row
+  double* product;        // block · probe, one a row
+  double* transposed;     // blockᵀ · (the block's part of probe), one a column
+};
+
+// Surveys `block`: the rows of a square matrix from `first_row` on.
+template <class T>
+void survey(const Dense<T>& block, Index first_row, const double* probe, const Survey& out);
+
+}  // namespace opamp

@@ -1,0 +1,110 @@
+// Vectors as wide as this translation unit's instruction set. Intrinsics appear only here.
+#pragma once
+
+#if defined(__SSE2__)
+// GCC 12 reports its own intrinsics' deliberately undefined operands.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#if !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+#include <immintrin.h>
+#pragma GCC diagnostic pop
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+#include "table.hpp"
+
+namespace opamp::kernels {
+// Internal linkage keeps the linker from sharing these between instruction sets.
+namespace {
+
+#if defined(__AVX512F__)
+constexpr int kVectorBytes = 64;
+#elif defined(__AVX2__)
+constexpr int kVectorBytes = 32;
+#else
+constexpr int kVectorBytes = 16;
+#endif
+
+template <class V, int Bytes>
+struct VectorType {
+  typedef V type __attribute__((vector_size(Bytes)));
+};
+
+template <class V, int Bytes = kVectorBytes>
+using Vector = typename VectorType<V, Bytes>::type;
+
+template <class V>
+constexpr Index kLanes = kVectorBytes / sizeof(V);
+
+template <class Packed>
+inline Packed load_bytes(const void* from) {
+  Packed packed;
+  __builtin_memcpy(&packed, from, sizeof packed);
+  return packed;
+}
+
+// Reads one vector of V from entries of type T.
+template <class V, class T>
+inline Vector<V> load(const T* from) {
+  static_assert(sizeof(T) == sizeof(V), "a conversion needs its own load");
+  return load_bytes<Vector<V>>(from);
+}
+
+template <>
+inline Vector<double> load<double, float>(const float* from) {
+#if defined(__AVX512F__)
+  return _mm512_cvtps_pd(_mm256_loadu_ps(from));
+#elif defined(__AVX2__)
+  return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#elif defined(__SSE2__)
+  return _mm_cvtps_pd(_mm_castsi128_ps(_mm_set_epi64x(0, load_bytes<long long>(from))));
+#elif defined(__aarch64__)
+  return vcvt_f64_f32(vld1_f32(from));
+#else
+  return Vector<double>{from[0], from[1]};
+#endif
+}
+
+template <class V>
+inline void store(V* to, Vector<V> vector) {
+  __builtin_memcpy(to, &vector, sizeof vector);
+}
+
+// Subtracting zero leaves every value as it is, so the compiler emits a plain broadcast.
+template <class V>
+inline Vector<V> broadcast(V value) {
+  return value - Vector<V>{};
+}
+
+// Adds the lanes in halves, which takes log₂ steps.
+template <class V, int Bytes = kVectorBytes>
+inline V sum_lanes(Vector<V, Bytes> vector) {
+  if constexpr (Bytes == 2 * sizeof(V)) {
+    return vector[0] + vector[1];
+  } else {
+    Vector<V, Bytes / 2> halves[2];
+    __builtin_memcpy(halves, &vector, Bytes);
+    return sum_lanes<V, Bytes / 2>(halves[0] + halves[1]);
+  }
+}
+
+inline Vector<double> magnitude(Vector<double> vector) {
+  return (Vector<double>)((Vector<std::int64_t>)vector & INT64_MAX);
+}
+
+template <class Value>
+inline Value larger(Value first, Value second) {
+  return first > second ? first : second;
+}
+
+inline double largest_lane(Vector<double> vector) {
+  double largest = vector[0];
+  for (Index lane = 1; lane < kLanes<double>; ++lane) largest = larger(vector[lane], largest);
+  return largest;
+}
+
+}  // namespace
+}  // namespace opamp::kernels

@@ -1,0 +1,33 @@
+// The kernels of the instruction set in use, by type.
+#pragma once
+
+#include <type_traits>
+
+#include "../kernels/table.hpp"
+
+namespace opamp::kernels {
+
+// Throws if OPAMP_ISA is wrong, so call it outside parallel regions.
+const Table& active();
+
+template <class T, class V>
+const Products<T, V>& products() {
+  if constexpr (std::is_same_v<T, double>) {
+    return active().double_products;
+  } else if constexpr (std::is_same_v<V, double>) {
+    return active().mixed_products;
+  } else {
+    return active().float_products;
+  }
+}
+
+template <class T>
+const Scans<T>& scans() {
+  if constexpr (std::is_same_v<T, double>) {
+    return active().double_scans;
+  } else {
+    return active().float_scans;
+  }
+}
+
+}  // namespace opamp::kernels
