@@ -1,0 +1,101 @@
+"""The running estimate θ̂ = f(x) and its slope, kept up to date as rows of x change."""
+
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from opamp._theory.denoisers import Bayes, Denoiser, Separable, Sphere, channel, evaluate
+from opamp._theory.models import model_skew
+from opamp._theory.priors import posterior, prior_mean
+from opamp._types import Floats, Rows
+from opamp._vectors import dot, root_mean_square
+
+#: The noise variance and the gain with which a row observes its entry of the signal.
+Channel: TypeAlias = tuple[float, float]
+
+
+class Estimate(Protocol):
+    """A denoiser's state in one run."""
+
+    @property
+    def values(self) -> Floats:
+        """θ̂, which `update` may overwrite."""
+
+    @property
+    def slopes(self) -> Floats | float:
+        """f′(x), for each row or for all."""
+
+    def next_channel(self) -> Channel | None:
+        """Return the channel of rows multiplied with today's θ̂, if the denoiser uses one."""
+
+    def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
+        """Take in new values of `x[rows]`, observed through that channel."""
+
+
+class SphereEstimate:
+    """θ̂ = √n x/‖x‖."""
+
+    def __init__(self, start: Floats) -> None:
+        self.values = start.copy()
+        self.slopes = 1.0
+
+    def next_channel(self) -> None:
+        return None
+
+    def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
+        radius = root_mean_square(x)
+        if radius < 1e-300:
+            raise ValueError("x is zero, so it has no direction; choose another start")
+        self.slopes = 1 / radius
+        np.multiply(x, self.slopes, out=self.values)
+
+
+class SeparableEstimate:
+    """θ̂ = function(x), entry by entry."""
+
+    def __init__(self, denoiser: Separable, start: Floats) -> None:
+        self._denoiser = denoiser
+        self.values = start.copy()
+        self.slopes = np.zeros(len(start))
+
+    def next_channel(self) -> None:
+        return None
+
+    def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
+        # All of x goes in, so a function may hold a parameter for each row.
+        self.values = evaluate(self._denoiser.function, x, "the denoiser's function")
+        self.slopes = evaluate(self._denoiser.derivative, x, "the denoiser's derivative")
+
+
+class BayesEstimate:
+    """θ̂ = each entry's posterior mean, given the channel of its last update."""
+
+    def __init__(self, denoiser: Bayes, start: Floats) -> None:
+        self._model = denoiser.model
+        self._start_overlap: float | None = denoiser.start_overlap
+        self.values = start.copy()
+        self.slopes = np.zeros(len(start))
+
+    def next_channel(self) -> Channel:
+        second_moment = dot(self.values, self.values) / len(self.values)
+        # A posterior mean's overlap with the signal equals its second moment.
+        overlap = second_moment if self._start_overlap is None else self._start_overlap
+        return channel(self._model.strength, model_skew(self._model), second_moment, overlap)
+
+    def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
+        assert observed is not None
+        if self._start_overlap is not None:
+            self._start_overlap = None
+            self.values.fill(prior_mean(self._model.prior))
+        noise_variance, gain = observed
+        self.values[rows], variance = posterior(self._model.prior, x[rows], noise_variance, gain)
+        self.slopes[rows] = variance * (gain / noise_variance if noise_variance else 0.0)
+
+
+def begin_estimate(denoiser: Denoiser, start: Floats) -> Estimate:
+    """Return the state of `denoiser` with θ̂₀ = `start`."""
+    if isinstance(denoiser, Sphere):
+        return SphereEstimate(start)
+    if isinstance(denoiser, Bayes):
+        return BayesEstimate(denoiser, start)
+    return SeparableEstimate(denoiser, start)

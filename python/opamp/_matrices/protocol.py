@@ -1,0 +1,26 @@
+"""The one interface through which algorithms see a matrix."""
+
+from typing import Protocol, runtime_checkable
+
+from opamp._types import Floats, Rows
+
+
+@runtime_checkable
+class RowMatrix(Protocol):
+    """A matrix that can multiply some of its rows with a vector.
+
+    Two more methods are optional: ``diagonal()`` and ``row_squared_norms()``, each returning one
+    value a row. Without them, seeded random probes estimate what is needed.
+    """
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+
+    def row_product(self, vector: Floats, rows: Rows) -> Floats:
+        """Return ``matrix[rows] @ vector``, for a slice or a sorted, unique int64 array."""
+
+
+def whole_product(matrix: RowMatrix, vector: Floats) -> Floats:
+    """Return ``matrix @ vector``."""
+    return matrix.row_product(vector, slice(0, matrix.shape[0]))
