@@ -1,0 +1,43 @@
+"""The signal in a large noisy symmetric matrix, by Linear Operator Approximate Message Passing.
+
+The method is that of Rossetti, Nazer and Reeves, arXiv:2405.08225.
+"""
+
+from opamp._build_info import build_info
+from opamp._core import version as __version__
+from opamp._iterators.iterate import iterate
+from opamp._jobs.eigenpair import leading_eigenpair
+from opamp._matrices.product import row_product
+from opamp._matrices.protocol import RowMatrix
+from opamp._theory.denoisers import Bayes, Separable, Sphere
+from opamp._theory.models import SpikedGram, SpikedWigner, warm_start
+from opamp._theory.priors import Discrete, GaussBernoulli, Gaussian, Rademacher, SparseRademacher
+from opamp._theory.schedules import Full, RandomRows, RoundRobin, Stragglers
+from opamp._theory.state_evolution import state_evolution
+from opamp._warnings import ConvergenceWarning
+
+__all__ = [
+    "Bayes",
+    "ConvergenceWarning",
+    "Discrete",
+    "Full",
+    "GaussBernoulli",
+    "Gaussian",
+    "Rademacher",
+    "RandomRows",
+    "RoundRobin",
+    "RowMatrix",
+    "Separable",
+    "SparseRademacher",
+    "Sphere",
+    "SpikedGram",
+    "SpikedWigner",
+    "Stragglers",
+    "__version__",
+    "build_info",
+    "iterate",
+    "leading_eigenpair",
+    "row_product",
+    "state_evolution",
+    "warm_start",
+]

@@ -1,0 +1,50 @@
+"""Round-robin OpAMP on any `RowMatrix`, through the general recursion."""
+
+import itertools
+
+from opamp._iterators.estimates import SphereEstimate
+from opamp._iterators.recursion import Recursion
+from opamp._jobs.eigen.contraction import ContractionWatch
+from opamp._jobs.eigen.search import Candidate, Search, assess
+from opamp._theory.schedules import block_bounds
+from opamp._types import Floats
+from opamp._vectors import dot, root_mean_square
+
+# More blocks save few passes, and each holds one more vector.
+_BLOCKS = 10
+
+
+def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
+    """Sweep from a `start` of norm √n. Return None on convergence, or what Krylov should inherit."""
+    estimate = SphereEstimate(start)
+    recursion = Recursion(estimate, noise=search.summary.spread, centre=search.summary.centre)
+    bounds = block_bounds(search.size, _BLOCKS).tolist()
+    blocks = [slice(begin, end) for begin, end in itertools.pairwise(bounds)]
+    watch = ContractionWatch(search.size)
+    value, calibration, keeps_up = search.centre, 1.0, True
+    while keeps_up and search.passes_left >= 2:
+        before = recursion.x.copy()
+        value = 0.0
+        for rows in blocks:
+            request = recursion.launch(rows)
+            product = search.matrix.row_product(request.vector, rows)
+            value += dot(request.vector[rows], product / search.scale) / search.size
+            recursion.land(request, product)
+        search.passes += 1
+        # Near the fixed point a sweep moves each row by about its residual.
+        movement = root_mean_square(recursion.x - before) * search.spread / max(abs(value), 1)
+        search.show(movement)
+        keeps_up = watch.keeps_up((value - search.centre) / search.spread, movement)
+        if keeps_up and watch.has_outlier and calibration * movement <= search.tol:
+            candidate = search.verify(estimate.values)
+            if candidate.residual <= search.tol:
+                return None
+            if calibration > 1 or movement == 0:
+                return [candidate]
+            calibration = 1.5 * candidate.residual / movement
+
+    if search.passes_left < 1:
+        return []
+    # Below the centre, a negative eigenvalue has captured the sweeps and the start is better.
+    vector = estimate.values if value > search.centre else start
+    return [search.record(assess(vector, search.product(vector)))]

@@ -1,0 +1,82 @@
+"""The books of one eigenpair search: its passes, its budget and its best verified pair."""
+
+import math
+from dataclasses import dataclass
+
+from opamp._matrices.protocol import RowMatrix, whole_product
+from opamp._matrices.summary import Summary
+from opamp._progress import Report
+from opamp._types import Floats
+from opamp._vectors import dot, norm
+
+# A random unit vector holds g/√n of any eigenvector, for a standard normal g. If that eigenvalue
+# is 1% above ours and |g| ≥ 0.001, it adds at least this ÷ √n to the residual.
+HIDDEN_RESIDUAL = 1e-5
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A unit vector and its product, Rayleigh quotient and relative residual."""
+
+    vector: Floats
+    product: Floats
+    value: float
+    residual: float
+
+
+def assess(vector: Floats, product: Floats) -> Candidate:
+    """Measure `vector` as an eigenvector, given its product with a matrix of unit scale."""
+    length = norm(vector)
+    vector, product = vector / length, product / length
+    value = dot(vector, product)
+    return Candidate(vector, product, value, norm(product - value * vector) / max(abs(value), 1))
+
+
+class Search:
+    """What every method shares. Products, values and spreads are in units of ‖M‖_F/√n."""
+
+    def __init__(
+        self, matrix: RowMatrix, summary: Summary, tol: float, max_passes: float, report: Report
+    ) -> None:
+        self.matrix = matrix
+        self.summary = summary
+        self.size = matrix.shape[0]
+        self.scale = summary.scale or 1.0
+        self.centre = summary.centre / self.scale
+        self.spread = summary.spread / self.scale
+        self.tol = tol
+        self.max_passes = max_passes
+        self.passes = float(summary.passes)
+        self.probe = assess(summary.probe, summary.product / self.scale)
+        #: The best pair whose residual was computed from the caller's entries.
+        self.best = self.probe
+        self._report = report
+
+    @property
+    def passes_left(self) -> float:
+        return self.max_passes - self.passes
+
+    def product(self, vector: Floats) -> Floats:
+        """Multiply by the caller's matrix."""
+        self.passes += 1
+        return whole_product(self.matrix, vector) / self.scale
+
+    def record(self, candidate: Candidate) -> Candidate:
+        """Note a candidate whose product is exact, and return it."""
+        best = self.best
+        # An eigenvalue lies within the residual of each value, so a clear lead decides.
+        margin = max(abs(best.value), 1) * (min(best.residual, candidate.residual) + 1e-13)
+        if candidate.value > best.value + margin or (
+            candidate.value >= best.value - margin and candidate.residual <= best.residual
+        ):
+            self.best = candidate
+        return candidate
+
+    def verify(self, vector: Floats) -> Candidate:
+        """Record `vector` with its true residual."""
+        return self.record(assess(vector, self.product(vector)))
+
+    def show(self, residual: float) -> None:
+        """Report progress, as the share of the digits gained."""
+        digits = math.log(max(residual, 1e-300)) / math.log(min(max(self.tol, 1e-16), 0.5))
+        self._report(digits, f"{self.passes:.0f} passes, residual {residual:.0e}")

@@ -1,0 +1,29 @@
+"""A progress bar on stderr."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+#: Takes the share of the work that is done, from 0 to 1, and a few words on where it stands.
+Report = Callable[[float, str], None]
+
+
+def ignore_progress(share: float, status: str) -> None:
+    """Report to nobody."""
+
+
+@contextmanager
+def progress_bar(title: str, *, shown: bool) -> Iterator[Report]:
+    """Yield a function that moves the bar, which is wiped at the end."""
+    if not shown:
+        yield ignore_progress
+        return
+    from tqdm import tqdm
+
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    with tqdm(total=1.0, desc=title, bar_format=layout, leave=False, miniters=0) as bar:
+
+        def report(share: float, status: str) -> None:
+            bar.set_postfix_str(status, refresh=False)
+            bar.update(max(0.0, min(share, 0.999) - bar.n))
+
+        yield report
