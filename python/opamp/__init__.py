@@ -5,6 +5,7 @@ The method is that of Rossetti, Nazer and Reeves, arXiv:2405.08225.
 
 from opamp._build_info import build_info
 from opamp._core import version as __version__
+from opamp._files.load import load_matrix
 from opamp._iterators.iterate import iterate
 from opamp._jobs.eigenpair import leading_eigenpair
 from opamp._matrices.product import row_product
@@ -37,6 +38,7 @@ __all__ = [
     "build_info",
     "iterate",
     "leading_eigenpair",
+    "load_matrix",
     "row_product",
     "state_evolution",
     "warm_start",

@@ -6,6 +6,7 @@ import sys
 from opamp._checks import real_array
 from opamp._matrices.dense import DenseMatrix, as_float64
 from opamp._matrices.foreign import OperatorMatrix, UserMatrix
+from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
 
@@ -16,7 +17,12 @@ _CONVERT_WHOLE_ENTRIES = 1 << 22
 def as_row_matrix(matrix: object, *, symmetric: bool = False) -> RowMatrix:
     """Wrap a matrix of any shape."""
     if isinstance(matrix, str | bytes | os.PathLike):
-        raise TypeError(f"matrix must be an array or a sparse matrix, got the path {matrix!r}")
+        raise TypeError(
+            f"matrix must be an array or a sparse matrix, got the path {matrix!r}; "
+            "read it with opamp.load_matrix(path)"
+        )
+    if isinstance(matrix, LoadedMatrix):
+        matrix = matrix.matrix
     # A caller who has a SciPy object has imported SciPy, so we never need to.
     sparse = sys.modules.get("scipy.sparse")
     if sparse is not None and sparse.issparse(matrix):

@@ -1,0 +1,23 @@
+"""Find the largest eigenvalue of a matrix file, and its vector."""
+
+import argparse
+
+from opamp._checks import check_real
+from opamp._cli import console, file_job
+from opamp._jobs.eigenpair import leading_eigenpair
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this subcommand's options."""
+    file_job.add_arguments(parser)
+    parser.add_argument(
+        "--tol", type=float, default=1e-8, help="the largest relative residual (default: 1e-8)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Run the subcommand, and return its exit code."""
+    tol = check_real("--tol", arguments.tol, minimum=0)
+    loaded = file_job.load(arguments)
+    pair = leading_eigenpair(loaded, tol=tol, progress=console.wants_progress())
+    return file_job.report(arguments, loaded, pair, {"vector": pair.vector})

@@ -1,0 +1,202 @@
+"""Matrix Market files of real, integer or pattern entries.
+
+NumPy's strict text parser reads the entries, because `scipy.io.mmread` (as of 1.17) is unsafe on
+damaged files: it crashes the process on a last line such as ``2 2 1.5e``, reads ``1,5`` as 1, and
+pads a truncated symmetric array with zeros.
+"""
+
+import itertools
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+import numpy as np
+
+from opamp._matrices.loaded import LoadedMatrix
+from opamp._types import Floats
+
+# A job keeps a few dozen float64 vectors, however few entries the matrix has.
+_WORKING_BYTES_PER_ROW = 32 * 8
+_EXCERPT_LENGTH = 60
+
+
+@dataclass(frozen=True)
+class _Header:
+    sparse: bool
+    field: str
+    symmetric: bool
+    shape: tuple[int, int]
+    entries: int
+
+    @property
+    def width(self) -> int:
+        """The count of numbers on each entry's line."""
+        return 2 * self.sparse + (self.field != "pattern")
+
+
+def read_matrix_market(path: str) -> LoadedMatrix:
+    """Read coordinates as a CSR array and an array as a dense one, both of float64."""
+    # Latin-1 decodes every byte, so comments may be in any encoding.
+    with open(path, encoding="latin-1") as file:
+        header = _read_header(file)
+        _check_size(header, os.fstat(file.fileno()).st_size)
+        table = _read_table(file, header)
+    return LoadedMatrix(_sparse(table, header) if header.sparse else _dense(table[:, 0], header))
+
+
+def _content(line: str) -> list[str]:
+    return line.partition("%")[0].split()
+
+
+def _excerpt(words: list[str]) -> str:
+    return ascii(" ".join(words)[:_EXCERPT_LENGTH])
+
+
+def _read_header(file: TextIO) -> _Header:
+    # The limit keeps a large binary file from being read as one line.
+    banner = file.readline(1024).removeprefix("\xef\xbb\xbf").lower().split()
+    if len(banner) != 5 or banner[0].lstrip("%") != "matrixmarket" or banner[1] != "matrix":
+        raise ValueError(
+            "the first line must be like '%%MatrixMarket matrix coordinate real symmetric', "
+            f"got {_excerpt(banner)}"
+        )
+    layout, field, symmetry = banner[2:]
+    _check_kind(layout, field, symmetry)
+    sparse, symmetric = layout == "coordinate", symmetry == "symmetric"
+
+    sizes = next(filter(None, map(_content, file)), [])
+    if len(sizes) != 2 + sparse or not all(word.isdecimal() and len(word) < 40 for word in sizes):
+        expected = "rows, columns and entries" if sparse else "rows and columns"
+        raise ValueError(f"the size line must count the {expected}, got {_excerpt(sizes)}")
+    rows, columns = int(sizes[0]), int(sizes[1])
+    if rows == 0 or columns == 0:
+        raise ValueError(f"the matrix is empty, with shape {(rows, columns)}")
+    if symmetric and rows != columns:
+        raise ValueError(f"a symmetric matrix must be square, got shape {(rows, columns)}")
+    stored = rows * (rows + 1) // 2 if symmetric else rows * columns
+    return _Header(sparse, field, symmetric, (rows, columns), int(sizes[2]) if sparse else stored)
+
+
+def _check_kind(layout: str, field: str, symmetry: str) -> None:
+    if field == "complex" or symmetry == "hermitian":
+        raise ValueError(f"the matrix must be real, but its header says {field} {symmetry}")
+    if symmetry == "skew-symmetric":
+        raise ValueError("the matrix is skew-symmetric, so it has no real eigenvalue other than 0")
+    fields = ("real", "double", "integer", "unsigned-integer")
+    for name, word, known in (
+        ("layout", layout, ("coordinate", "array")),
+        ("field", field, (*fields, "pattern") if layout == "coordinate" else fields),
+        ("symmetry", symmetry, ("general", "symmetric")),
+    ):
+        if word not in known:
+            raise ValueError(f"the header's {name} must be one of {', '.join(known)}, got {word!a}")
+
+
+def _check_size(header: _Header, file_bytes: int) -> None:
+    # Each number takes at least a digit and a separator.
+    if 2 * header.width * header.entries > file_bytes:
+        raise ValueError(
+            f"the header promises {header.entries} entries, which {file_bytes} bytes cannot hold; "
+            "the file is truncated or its header is wrong"
+        )
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if max(header.shape) * _WORKING_BYTES_PER_ROW > memory:
+        raise ValueError(
+            f"the header claims shape {header.shape}, whose vectors alone would not fit in this "
+            f"machine's {memory / 1e9:.0f} GB of memory"
+        )
+
+
+def _read_table(file: TextIO, header: _Header) -> Floats:
+    """Return one row of numbers for each entry."""
+    table = np.empty((0, header.width))
+    # Peeking spares `loadtxt` an empty input, about which it warns.
+    if first := next(filter(_content, file), None):
+        try:
+            table = np.loadtxt(itertools.chain([first], file), comments="%", ndmin=2)
+        except ValueError:
+            raise _explain_bad_line(file, header) from None
+    if table.shape[1] != header.width:
+        raise _explain_bad_line(file, header)
+    if len(table) != header.entries:
+        fault = "truncated" if len(table) < header.entries else "too long"
+        raise ValueError(
+            f"the file is {fault}: its header promises {header.entries} entries, "
+            f"and it has {len(table)}"
+        )
+    if header.field.endswith("integer"):
+        _check_integers("the value", table[:, -1])
+    return table
+
+
+def _numbered_entries(file: TextIO) -> Iterator[tuple[int, list[str]]]:
+    file.seek(0)
+    file.readline()
+    lines = ((number, words) for number, line in enumerate(file, 2) if (words := _content(line)))
+    return itertools.islice(lines, 1, None)
+
+
+def _explain_bad_line(file: TextIO, header: _Header) -> ValueError:
+    """Read again, slowly, to find the line: NumPy's messages count only rows of data."""
+    expected = {1: "one number", 2: "a row and a column", 3: "a row, a column and a number"}
+    for number, words in _numbered_entries(file):
+        if len(words) != header.width or not all(map(_is_number, words)):
+            return ValueError(
+                f"line {number} must hold {expected[header.width]}, got {_excerpt(words)}"
+            )
+    return ValueError(f"each entry's line must hold {expected[header.width]}")
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return "_" not in word
+
+
+def _check_integers(name: str, numbers: Floats, largest: int | None = None) -> None:
+    valid = numbers == np.floor(numbers)
+    if largest is not None:
+        valid &= (numbers >= 1) & (numbers <= largest)
+    if not valid.all():
+        place = int(valid.argmin())
+        span = "" if largest is None else f" from 1 to {largest}"
+        raise ValueError(
+            f"{name} of entry {place + 1} must be an integer{span}, got {numbers[place]:.15g}"
+        )
+
+
+def _dense(values: Floats, header: _Header) -> Floats:
+    if not header.symmetric:
+        return np.ascontiguousarray(values.reshape(header.shape, order="F"))
+    size = header.shape[0]
+    matrix = np.empty(header.shape)
+    for column, part in enumerate(np.split(values, np.cumsum(np.arange(size, 1, -1)))):
+        matrix[column:, column] = matrix[column, column:] = part
+    return matrix
+
+
+def _sparse(table: Floats, header: _Header) -> Any:
+    from scipy import sparse
+
+    _check_integers("the row", table[:, 0], header.shape[0])
+    _check_integers("the column", table[:, 1], header.shape[1])
+    # Narrow indices leave less to read in every product.
+    index_type = np.int32 if max(*header.shape, 2 * header.entries) < 2**31 else np.int64
+    rows, columns = (table[:, axis].astype(index_type) - 1 for axis in (0, 1))
+    values = np.ones(len(table)) if header.field == "pattern" else table[:, 2]
+    matrix = sparse.csr_array((values, (rows, columns)), shape=header.shape)
+    if not header.symmetric:
+        return matrix
+    apart = rows != columns
+    mirror = sparse.csr_array((values[apart], (columns[apart], rows[apart])), shape=header.shape)
+    twice_rows, twice_columns = (matrix != 0).multiply(mirror != 0).nonzero()
+    if len(twice_rows):
+        row, column = twice_rows[0] + 1, twice_columns[0] + 1
+        raise ValueError(
+            f"a symmetric file must list one triangle, but it has both ({row}, {column}) and "
+            f"({column}, {row}); if it lists the whole matrix, its header must say general"
+        )
+    return matrix + mirror

@@ -1,0 +1,48 @@
+"""NumPy's `.npy` files, memory-mapped."""
+
+import math
+import os
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from opamp._checks import check_real_dtype
+from opamp._matrices.loaded import LoadedMatrix
+
+
+def read_npy(path: str) -> LoadedMatrix:
+    """Map the array, once its header is known to agree with the file's size."""
+    with open(path, "rb") as file:
+        shape, by_columns, dtype = _read_header(file)
+        check_real_dtype("the matrix", dtype)
+        if len(shape) != 2 or min(shape) < 1:
+            raise ValueError(f"the matrix must have two non-empty dimensions, got shape {shape}")
+        offset = file.tell()
+        needed = math.prod(shape) * dtype.itemsize
+        present = os.fstat(file.fileno()).st_size - offset
+        if present != needed:
+            fault = "is truncated" if present < needed else "holds more than one array's data"
+            raise ValueError(
+                f"the file {fault}: shape {shape} of {dtype} takes {needed} bytes, "
+                f"and it has {present}"
+            )
+        return LoadedMatrix(np.memmap(file, dtype, "r", offset, shape, "F" if by_columns else "C"))
+
+
+def _read_header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    layout = np.lib.format
+    try:
+        major, _ = layout.read_magic(file)
+    except ValueError:
+        raise ValueError("it does not begin as a .npy file does; write it with np.save") from None
+    if major not in (1, 2, 3):
+        raise ValueError(f"its .npy version must be 1, 2 or 3, got {major}")
+    # Version 3 differs from 2 only in the names of fields, which a real matrix does not have.
+    read = layout.read_array_header_1_0 if major == 1 else layout.read_array_header_2_0
+    try:
+        return read(file)
+    except OSError:
+        raise
+    except Exception:
+        # The header is parsed as Python, which fails with many kinds of exception.
+        raise ValueError("its .npy header is damaged or truncated") from None
