@@ -186,13 +186,13 @@ def _sparse(table: Floats, header: _Header) -> Any:
     # Narrow indices leave less to read in every product.
     index_type = np.int32 if max(*header.shape, 2 * header.entries) < 2**31 else np.int64
     rows, columns = (table[:, axis].astype(index_type) - 1 for axis in (0, 1))
-    values = np.ones(len(table)) if header.field == "pattern" else table[:, 2]
+    values: Floats = np.ones(len(table)) if header.field == "pattern" else table[:, 2]
     matrix = sparse.csr_array((values, (rows, columns)), shape=header.shape)
     if not header.symmetric:
         return matrix
     apart = rows != columns
     mirror = sparse.csr_array((values[apart], (columns[apart], rows[apart])), shape=header.shape)
-    twice_rows, twice_columns = (matrix != 0).multiply(mirror != 0).nonzero()
+    twice_rows, twice_columns = matrix.astype(bool).multiply(mirror.astype(bool)).nonzero()
     if len(twice_rows):
         row, column = twice_rows[0] + 1, twice_columns[0] + 1
         raise ValueError(
