@@ -186,8 +186,10 @@ def _sparse(table: Floats, header: _Header) -> Any:
     # Narrow indices leave less to read in every product.
     index_type = np.int32 if max(*header.shape, 2 * header.entries) < 2**31 else np.int64
     rows, columns = (table[:, axis].astype(index_type) - 1 for axis in (0, 1))
-    values: Any = np.ones(len(table)) if header.field == "pattern" else table[:, 2]
-    matrix = sparse.csr_array((values, (rows, columns)), shape=header.shape)
+    values = np.ones(len(table))
+    if header.field != "pattern":
+        values[:] = table[:, 2]
+    matrix = sparse.coo_array((values, (rows, columns)), shape=header.shape).tocsr()
     if not header.symmetric:
         return matrix
     apart = rows != columns
