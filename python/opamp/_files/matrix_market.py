@@ -184,12 +184,12 @@ def _sparse(table: Floats, header: _Header) -> Any:
     _check_integers("the row", table[:, 0], header.shape[0])
     _check_integers("the column", table[:, 1], header.shape[1])
     # Narrow indices leave less to read in every product.
-    index_type = np.int32 if max(*header.shape, 2 * header.entries) < 2**31 else np.int64
+    index_type: Any = np.int32 if max(*header.shape, 2 * header.entries) < 2**31 else np.int64
     rows, columns = (table[:, axis].astype(index_type) - 1 for axis in (0, 1))
     values = np.ones(len(table))
     if header.field != "pattern":
         values[:] = table[:, 2]
-    matrix = sparse.coo_array((values, (rows, columns)), shape=header.shape).tocsr()
+    matrix = sparse.csr_array((values, (rows, columns)), shape=header.shape)
     if not header.symmetric:
         return matrix
     apart = rows != columns
