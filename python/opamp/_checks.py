@@ -30,7 +30,10 @@ def check_real(
     """Return `value` as a finite float within the given bounds."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be finite, got a number beyond float64") from None
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, got {number}")
     if above is not None and number <= above:
@@ -50,10 +53,14 @@ def check_real_dtype(name: str, dtype: np.dtype[Any]) -> None:
         raise TypeError(f"{name} must hold real numbers, got entries of type {dtype}")
 
 
+def is_masked(value: object) -> bool:
+    """Tell whether `value` is a masked array, without importing `numpy.ma`."""
+    return any(kind.__name__ == "MaskedArray" for kind in type(value).__mro__)
+
+
 def real_array(name: str, value: object) -> NDArray[Any]:
     """Return `value` as an array of real numbers, with no copy if it is one already."""
-    # Looking the module up by name avoids importing `numpy.ma`.
-    if any(kind.__name__ == "MaskedArray" for kind in type(value).__mro__):
+    if is_masked(value):
         raise TypeError(
             f"{name} is a masked array, whose hidden entries would be read; "
             f"pass {name}.filled(value) with the value that they should have"
@@ -88,8 +95,11 @@ def check_vector(name: str, value: object, size: int | None = None) -> Floats:
     if array.ndim != 1 or array.size == 0 or (size is not None and array.size != size):
         expected = "(n,) with n ≥ 1" if size is None else f"({size},)"
         raise ValueError(f"{name} must have shape {expected}, got {array.shape}")
-    check_finite(name, array)
-    return array.astype(np.float64)
+    # Converting first catches a long double that float64 cannot hold.
+    with np.errstate(over="ignore"):
+        vector = array.astype(np.float64)
+    check_finite(name, vector)
+    return vector
 
 
 def check_direction(name: str, value: object, size: int | None = None) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from opamp._checks import is_masked
 from opamp._types import Indices, Rows, RowsLike
 
 
@@ -9,12 +10,16 @@ def check_rows(rows: RowsLike, size: int) -> Rows:
     """Return `rows` as a plain slice or an int64 array, keeping order and repeats."""
     if isinstance(rows, slice):
         return _check_slice(rows, size)
-    array = np.asarray(rows)
+    if is_masked(rows):
+        raise TypeError("rows is a masked array, whose hidden entries would be read; fill it first")
+    expected = "rows must be a slice, a boolean mask or a list of integers"
+    try:
+        array = np.asarray(rows)
+    except ValueError:
+        raise ValueError(f"{expected}, got a ragged nest of lists") from None
     if array.ndim != 1:
         got = repr(rows) if array.ndim == 0 else f"shape {array.shape}"
-        raise (TypeError if array.ndim == 0 else ValueError)(
-            f"rows must be a slice, a boolean mask or a list of integers, got {got}"
-        )
+        raise (TypeError if array.ndim == 0 else ValueError)(f"{expected}, got {got}")
     if array.dtype == bool:
         if array.size != size:
             raise ValueError(f"rows as a mask must have length {size}, got {array.size}")

@@ -14,8 +14,11 @@ class UserMatrix:
 
     def __init__(self, matrix: Any) -> None:
         shape = matrix.shape
-        if not (isinstance(shape, tuple | list) and len(shape) == 2):
-            raise ValueError(f"matrix.shape must be a pair of integers, got {shape!r}")
+        is_pair = isinstance(shape, tuple | list) and len(shape) == 2
+        if not (
+            is_pair and all(isinstance(size, int | np.integer) and size >= 0 for size in shape)
+        ):
+            raise ValueError(f"matrix.shape must be a pair of non-negative integers, got {shape!r}")
         self.shape = (int(shape[0]), int(shape[1]))
         self.source = matrix
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from opamp import _core
 from opamp._checks import check_direction, check_vector, describe, real_array
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.dense_survey import survey_dense
@@ -31,11 +32,14 @@ _MOST_PROBES = 5
 _PROBES_FOR_NORM = 4
 
 
-def survey(matrix: RowMatrix, seed: Seed = 0) -> Summary:
-    """Return the summary of a square matrix, or raise if it is not finite and symmetric."""
+def survey(matrix: RowMatrix, seed: Seed = 0, narrow: _core.Triangle | None = None) -> Summary:
+    """Return the summary of a square matrix, or raise if it is not finite and symmetric.
+
+    A dense matrix fills `narrow` in the same read.
+    """
     stream = random_stream(seed, "survey")
     if isinstance(matrix, DenseMatrix):
-        return survey_dense(matrix, _draw_probe(stream, matrix.shape[0]))
+        return survey_dense(matrix, _draw_probe(stream, matrix.shape[0]), narrow)
     if isinstance(matrix, SparseMatrix):
         _check_sparse_entries(matrix)
     summary = _survey_by_probes(matrix, stream)
@@ -57,6 +61,8 @@ def _survey_by_probes(matrix: RowMatrix, stream: np.random.Generator) -> Summary
     if callable(method := getattr(source, "diagonal", None)):
         diagonal = check_vector("matrix.diagonal()", method(), size)
     scale = _known_scale(source, size)
+    if scale == math.inf:
+        raise ValueError("matrix is too large for float64: its norm overflows, so scale it down")
 
     probes: list[Floats] = []
     products: list[Floats] = []
@@ -102,7 +108,9 @@ def _known_scale(source: object, size: int) -> float | None:
             f"got shape {norms.shape} with minimum {norms.min(initial=0)}"
         )
     mean = float((norms / size).sum(dtype=np.float64))
-    return math.sqrt(mean) if 1e-280 < mean < math.inf else None
+    # Near the bottom of their type's range, the squares have lost digits to underflow.
+    least = 1e3 * float(np.finfo(np.result_type(norms.dtype, np.float32)).tiny)
+    return math.sqrt(mean) if least < mean < math.inf else None
 
 
 def _probed_scale(products: list[Floats]) -> float:
