@@ -6,6 +6,10 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
+# The tests use more threads than some machines have free cores, where spinning ones starve the
+# rest. OpenMP reads this once, when the extension is loaded.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
 import opamp
 from opamp import _core
 
