@@ -5,7 +5,7 @@ file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(opamp VERSION ${version} LANGUAGES CXX)
 
-option(OPAMP_PYTHON "Build the Python extension" ${SKBUILD})
+option(OPAMP_PYTHON "Build the Python extension" OFF)
 option(OPAMP_OPENMP "Use OpenMP if the compiler has it" ON)
 option(OPAMP_WERROR "Treat warnings as errors" OFF)
 

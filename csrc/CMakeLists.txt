@@ -1,8 +1,11 @@
 add_library(opamp STATIC
   src/dense_product.cpp
+  src/dense_triangle.cpp
   src/dispatch.cpp
+  src/narrow_triangle.cpp
   src/sparse_product.cpp
   src/survey.cpp
+  src/sweeper.cpp
   src/team.cpp
   src/trace.cpp
   src/views.cpp)
@@ -41,7 +44,8 @@ if(OPAMP_PYTHON)
   pybind11_add_module(_core NO_EXTRAS
     bindings/module.cpp
     bindings/products.cpp
-    bindings/trace.cpp)
+    bindings/trace.cpp
+    bindings/triangle.cpp)
   target_link_libraries(_core PRIVATE opamp)
   target_compile_definitions(_core PRIVATE OPAMP_VERSION="${PROJECT_VERSION}")
   install(TARGETS _core LIBRARY DESTINATION opamp COMPONENT python)

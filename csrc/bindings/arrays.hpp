@@ -98,5 +98,6 @@ py::array filled(Index size, const Fill& fill) {
 
 void bind_products(py::module_& module);
 void bind_trace(py::module_& module);
+void bind_triangle(py::module_& module);
 
 }  // namespace opamp::bindings

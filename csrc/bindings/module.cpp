@@ -13,4 +13,5 @@ PYBIND11_MODULE(_core, module) {
   module.def("has_openmp", &opamp::has_openmp);
   opamp::bindings::bind_products(module);
   opamp::bindings::bind_trace(module);
+  opamp::bindings::bind_triangle(module);
 }

@@ -1,6 +1,5 @@
 #include "arrays.hpp"
 #include "opamp/product.hpp"
-#include "opamp/survey.hpp"
 
 namespace opamp::bindings {
 namespace {
@@ -51,26 +50,12 @@ py::array sparse_product(const py::array& values, const py::array& indices, cons
   return holds<float>(values) ? with_value(float{}) : with_value(double{});
 }
 
-py::tuple dense_survey(const py::array& block, Index first_row, const py::array& probe) {
-  return with_dense(block, [&](auto view) {
-    const double* x = vector_data(probe, view.columns, "probe");
-    Doubles norms(view.rows), product(view.rows), transposed(view.columns);
-    const Survey out = {norms.mutable_data(), product.mutable_data(), transposed.mutable_data()};
-    {
-      py::gil_scoped_release release;
-      survey(view, first_row, x, out);
-    }
-    return py::tuple(py::make_tuple(norms, product, transposed));
-  });
-}
-
 }  // namespace
 
 void bind_products(py::module_& module) {
   module.def("dense_product", &dense_product);
   module.def("transposed_product", &dense_transposed_product);
   module.def("sparse_product", &sparse_product);
-  module.def("survey", &dense_survey);
 }
 
 }  // namespace opamp::bindings

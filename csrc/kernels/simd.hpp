@@ -68,6 +68,44 @@ inline Vector<double> load<double, float>(const float* from) {
 #endif
 }
 
+template <>
+inline Vector<float> load<float, std::int8_t>(const std::int8_t* from) {
+#if defined(__AVX512F__)
+  return _mm512_cvtepi32_ps(_mm512_cvtepi8_epi32(load_bytes<__m128i>(from)));
+#elif defined(__AVX2__)
+  return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_cvtsi64_si128(load_bytes<long long>(from))));
+#elif defined(__SSE2__)
+  __m128i bytes = _mm_cvtsi32_si128(load_bytes<int>(from));
+  bytes = _mm_unpacklo_epi8(bytes, bytes);
+  return _mm_cvtepi32_ps(_mm_srai_epi32(_mm_unpacklo_epi16(bytes, bytes), 24));
+#elif defined(__aarch64__)
+  const int8x8_t bytes = vcreate_s8(load_bytes<std::uint32_t>(from));
+  return vcvtq_f32_s32(vmovl_s16(vget_low_s16(vmovl_s8(bytes))));
+#else
+  return Vector<float>{float(from[0]), float(from[1]), float(from[2]), float(from[3])};
+#endif
+}
+
+// Rounds each lane, which must lie within ±127, to the nearest byte.
+inline void store_rounded(std::int8_t* to, Vector<double> vector) {
+#if defined(__AVX512F__)
+  const __m128i bytes = _mm512_cvtepi64_epi8(_mm512_cvtpd_epi64(vector));
+#elif defined(__SSE2__)
+#if defined(__AVX2__)
+  __m128i bytes = _mm256_cvtpd_epi32(vector);
+#else
+  __m128i bytes = _mm_cvtpd_epi32(vector);
+#endif
+  bytes = _mm_packs_epi32(bytes, bytes);
+  bytes = _mm_packs_epi16(bytes, bytes);
+#else
+  // Adding 1.5 × 2⁵² leaves the nearest integer in the low bits.
+  const auto bits = (Vector<std::int64_t>)(vector + 0x1.8p52);
+  const std::int8_t bytes[] = {std::int8_t(bits[0]), std::int8_t(bits[1])};
+#endif
+  __builtin_memcpy(to, &bytes, kLanes<double>);
+}
+
 template <class V>
 inline void store(V* to, Vector<V> vector) {
   __builtin_memcpy(to, &vector, sizeof vector);

@@ -13,6 +13,11 @@ constexpr int kProductRows = 8;
 // A scan holds three sums and a weight a row, so it takes fewer.
 constexpr int kScanRows = 4;
 
+// A sweep reads each tile twice, and two tiles must stay in the second cache. Narrow rows are
+// short enough for eight, which halves the traffic to the vectors.
+template <class T>
+constexpr int kTileRows = sizeof(T) == 1 ? 8 : 4;
+
 // `count` neighbouring rows, `stride` elements apart.
 template <class T>
 struct Tile {
@@ -32,6 +37,13 @@ struct RowScan {
   double largest;
 };
 
+// The entries of a row that lie within a bound, and how many do not.
+struct ClippedScan {
+  double squares;
+  double largest;
+  Index beyond;
+};
+
 // T is the type of an entry, and V the type that sums are made in.
 template <class T, class V>
 struct Products {
@@ -46,7 +58,16 @@ struct Scans {
   // Adds to scans[r] row r's product with x, squares and largest size, and does add_rows too.
   void (*scan_rows)(Tile<T> tile, Span columns, const double* x, const double* weights,
                     double* sums, RowScan* scans);
+  ClippedScan (*scan_within)(const T* row, Index columns, double bound);
+  // out[j] = row[j] × factor to the nearest integer, or 0 where |row[j]| > bound.
+  void (*quantise)(const T* row, Index columns, double factor, double bound, std::int8_t* out);
 };
+
+// dots[r] = (row r of `read`) · x and sums += Σ_r weights[r] × (row r of `spread`), in one loop.
+// The tiles may be the same or empty, and have at most kTileRows<T> rows.
+template <class T, class V>
+using Exchange = void (*)(Tile<T> read, Tile<T> spread, Span columns, const V* x, V* dots,
+                          const V* weights, V* sums);
 
 struct Table {
   Products<double, double> double_products;
@@ -54,6 +75,9 @@ struct Table {
   Products<float, float> float_products;
   Scans<double> double_scans;
   Scans<float> float_scans;
+  Exchange<double, double> double_exchange;
+  Exchange<float, double> float_exchange;
+  Exchange<std::int8_t, float> narrow_exchange;
 };
 
 }  // namespace opamp::kernels

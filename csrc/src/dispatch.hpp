@@ -30,4 +30,15 @@ const Scans<T>& scans() {
   }
 }
 
+template <class T>
+auto exchange() {
+  if constexpr (std::is_same_v<T, double>) {
+    return active().double_exchange;
+  } else if constexpr (std::is_same_v<T, float>) {
+    return active().float_exchange;
+  } else {
+    return active().narrow_exchange;
+  }
+}
+
 }  // namespace opamp::kernels

@@ -6,6 +6,8 @@
 #endif
 
 #include <algorithm>
+#include <atomic>
+#include <cmath>
 
 #include "../kernels/table.hpp"
 #include "opamp/runtime.hpp"
@@ -28,6 +30,15 @@ struct Member {
     };
     return {cut(rank), cut(rank + 1)};
   }
+
+  // The same for the rows of a triangle, where the work up to a row grows as its square.
+  Span share_triangle(Index rows, Index grain) const {
+    const auto cut = [&](int k) {
+      const auto row = static_cast<Index>(rows * std::sqrt(double(k) / team_size));
+      return k == team_size ? rows : row / grain * grain;
+    };
+    return {cut(rank), cut(rank + 1)};
+  }
 };
 
 // A sleeping thread takes some 20 µs to wake, in which another reads about this many bytes.
@@ -37,13 +48,29 @@ inline int threads_for(Index bytes) {
   return static_cast<int>(std::clamp<Index>(bytes / kBytesPerThread, 1, max_threads()));
 }
 
+// OpenMP's own barrier spins for milliseconds, which is ruinous when another process wants the
+// core. This one offers the core to others after a few microseconds.
+class Barrier {
+ public:
+  void wait(Member member);
+
+ private:
+  alignas(64) std::atomic<int> arrived_{0};
+  alignas(64) std::atomic<unsigned> generation_{0};
+};
+
 // Calls work(Member) on at most `threads` threads. It must not throw.
 template <class Work>
 void run_team([[maybe_unused]] int threads, const Work& work) {
 #ifdef _OPENMP
   if (threads > 1) {
+    Barrier finish;
 #pragma omp parallel num_threads(threads)
-    work(Member{omp_get_thread_num(), omp_get_num_threads()});
+    {
+      const Member member = {omp_get_thread_num(), omp_get_num_threads()};
+      work(member);
+      finish.wait(member);
+    }
     return;
   }
 #endif

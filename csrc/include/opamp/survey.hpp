@@ -12,8 +12,12 @@ struct Survey {
   double* transposed;     // blockᵀ · (the block's part of probe), one a column
 };
 
-// Surveys `block`: the rows of a square matrix from `first_row` on.
+class NarrowTriangle;
+
+// Surveys `block`: the rows of a square matrix from `first_row` on. If `narrow` is given, the rows
+// are packed into it while they are in the cache.
 template <class T>
-void survey(const Dense<T>& block, Index first_row, const double* probe, const Survey& out);
+void survey(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
+            NarrowTriangle* narrow = nullptr);
 
 }  // namespace opamp

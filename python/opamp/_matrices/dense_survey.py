@@ -28,20 +28,25 @@ _SURELY_UNSYMMETRIC = 1e-3
 _IN_PLACE_BLOCK_BYTES = 256 << 20
 
 
-def survey_dense(matrix: DenseMatrix, probe: Floats) -> Summary:
-    """Return the summary of a square array, or raise if it is not finite and symmetric."""
+def survey_dense(
+    matrix: DenseMatrix, probe: Floats, narrow: _core.Triangle | None = None
+) -> Summary:
+    """Return the summary of a square array, or raise if it is not finite and symmetric.
+
+    The same read fills `narrow`, which needs a matrix that the kernel reads in place.
+    """
     size = matrix.shape[0]
     diagonal = as_float64(matrix.array.diagonal())
     unit = 1.0
     with np.errstate(all="ignore"):
-        squares, product, transposed = _scan(matrix, probe, unit)
+        squares, product, transposed = _scan(matrix, probe, unit, narrow)
         in_range = 1e-280 < squares + np.square(diagonal).sum() < 1e300
     if not in_range:
         # A power of two changes no digit, and brings the squares into float64's range.
         exponent = math.frexp(_largest_entry(matrix.array))[1]
         unit = math.ldexp(1.0, min(max(exponent, -1000), 1000))
         diagonal = diagonal / unit
-        squares, product, transposed = _scan(matrix, probe, unit)
+        squares, product, transposed = _scan(matrix, probe, unit, None)
 
     frobenius = math.sqrt(squares + np.square(diagonal).sum())
     _check_norm(frobenius * unit)
@@ -65,7 +70,9 @@ def survey_dense(matrix: DenseMatrix, probe: Floats) -> Summary:
     )
 
 
-def _scan(matrix: DenseMatrix, probe: Floats, unit: float) -> tuple[float, Floats, Floats]:
+def _scan(
+    matrix: DenseMatrix, probe: Floats, unit: float, narrow: _core.Triangle | None
+) -> tuple[float, Floats, Floats]:
     """Return Σ entries², A·probe and Aᵀ·probe, for A = `by_rows`/unit without its diagonal."""
     size = matrix.shape[0]
     in_place = matrix.in_place and unit == 1
@@ -73,7 +80,7 @@ def _scan(matrix: DenseMatrix, probe: Floats, unit: float) -> tuple[float, Float
     blocks = row_blocks(size, size, _IN_PLACE_BLOCK_BYTES) if in_place else row_blocks(size, size)
     for rows in blocks:
         block = matrix.by_rows[rows] if in_place else as_float64(matrix.by_rows[rows]) / unit
-        norms, product[rows], part = _core.survey(block, rows.start, probe)
+        norms, product[rows], part = _core.survey(block, rows.start, probe, narrow)
         squares += float(norms.sum())
         transposed += part
     return squares, product, transposed

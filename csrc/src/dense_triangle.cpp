@@ -1,0 +1,60 @@
+#include "triangle_pass.hpp"
+
+namespace opamp {
+namespace {
+
+template <class T>
+struct DenseStore {
+  using Entry = T;
+  using Value = double;
+  static constexpr Index kRows = kernels::kTileRows<T>;
+
+  const Dense<T>& matrix;
+  const std::vector<double>& diagonal_entries;
+
+  Index size() const { return matrix.rows; }
+  double diagonal(Index row) const { return diagonal_entries[row]; }
+  double unit() const { return 1; }
+  double step(Index) const { return 1; }
+  Index kernel_end(Index top) const { return top; }
+
+  kernels::Tile<T> tile(Index top) const {
+    return {matrix.row(top), matrix.stride, std::min(kRows, size() - top)};
+  }
+
+  template <class Visit>
+  void visit_extras(Index row, Span columns, const Visit& visit) const {
+    for (Index j = row / kRows * kRows; j < columns.end; ++j) visit(j, matrix.row(row)[j]);
+  }
+};
+
+}  // namespace
+
+template <class T>
+DenseTriangle<T>::DenseTriangle(const Dense<T>& matrix) : matrix_(matrix), diagonal_(matrix.rows) {
+  if (matrix.rows != matrix.columns) throw std::invalid_argument("matrix must be square");
+  for (Index i = 0; i < matrix.rows; ++i) diagonal_[i] = matrix.row(i)[i];
+}
+
+template <class T>
+int DenseTriangle<T>::threads() const {
+  return threads_for(size() * size() / 2 * Index{sizeof(T)});
+}
+
+template <class T>
+void DenseTriangle<T>::multiply(const double* x, double* out) const {
+  const DenseStore<T> store = {matrix_, diagonal_};
+  TrianglePass(store, threads()).multiply(x, out);
+}
+
+template <class T>
+void DenseTriangle<T>::sweep(const std::vector<Index>& bounds, int threads, RowUpdate& update,
+                             double* rest) const {
+  const DenseStore<T> store = {matrix_, diagonal_};
+  TrianglePass(store, threads).sweep(bounds, update, rest);
+}
+
+template class DenseTriangle<double>;
+template class DenseTriangle<float>;
+
+}  // namespace opamp

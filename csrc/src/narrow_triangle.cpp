@@ -1,0 +1,161 @@
+#include "opamp/narrow_triangle.hpp"
+
+#include <sys/mman.h>
+
+#include <limits>
+#include <new>
+
+#include "triangle_pass.hpp"
+
+namespace opamp {
+namespace {
+
+constexpr Index kRows = kernels::kTileRows<std::int8_t>;
+constexpr double kLevels = 127;
+constexpr double kUnbounded = std::numeric_limits<double>::infinity();
+
+// Rows are padded with zeros to the end of their group of kBlockGrain, and lie one after another.
+Index row_width(Index row) { return (row / kBlockGrain + 1) * kBlockGrain; }
+
+Index row_offset(Index row) {
+  const Index groups = row / kBlockGrain;
+  return groups * (groups + 1) / 2 * kBlockGrain * kBlockGrain + row % kBlockGrain * row_width(row);
+}
+
+std::int8_t* allocate(Index size) {
+  if (size < 1 || size > Index{1} << 30) throw std::invalid_argument("no copy has that size");
+  // Huge pages take a fifth of the time to fault in. The slack is for the last tile's prefetch.
+  constexpr Index kHugePage = 2 << 20;
+  const Index bytes = (row_offset(size + 3 * kRows) / kHugePage + 1) * kHugePage;
+  void* memory = nullptr;
+  if (posix_memalign(&memory, kHugePage, bytes) != 0) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+  madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+  return static_cast<std::int8_t*>(memory);
+}
+
+// Finds the entries of a row that set its step. Gaussian rows reach about four times their root
+// mean square, so one beyond eight is kept exactly, while that concerns under 1% of the row.
+template <class T>
+kernels::ClippedScan bulk_of(const T* entries, Index count, kernels::ClippedScan bulk) {
+  constexpr double kReach = 8;
+  constexpr int kRounds = 4;
+  for (int round = 0; round < kRounds; ++round) {
+    const double bound = kReach * std::sqrt(bulk.squares / (count - bulk.beyond));
+    if (!(bulk.largest > bound)) break;
+    const kernels::ClippedScan within = kernels::scans<T>().scan_within(entries, count, bound);
+    if (within.beyond > 2 + count / 128) break;
+    bulk = within;
+  }
+  return bulk;
+}
+
+}  // namespace
+
+class NarrowTriangle::Store {
+ public:
+  using Entry = std::int8_t;
+  using Value = float;
+
+  // Sums in units of the largest entry stay within float's range.
+  explicit Store(const NarrowTriangle& copy) : rows_(copy.rows_), bytes_(copy.bytes_.get()) {
+    for (const Row& row : rows_) unit_ = std::max(unit_, row.largest);
+    per_unit_ = 1 / unit_;
+  }
+
+  Index size() const { return static_cast<Index>(rows_.size()); }
+  double diagonal(Index row) const { return rows_[row].diagonal; }
+  double unit() const { return unit_; }
+  double step(Index row) const { return rows_[row].step * per_unit_; }
+  Index kernel_end(Index top) const { return row_width(top); }
+
+  kernels::Tile<Entry> tile(Index top) const {
+    return {bytes_ + row_offset(top), row_width(top), std::min(kRows, size() - top)};
+  }
+
+  template <class Visit>
+  void visit_extras(Index row, Span columns, const Visit& visit) const {
+    for (const auto& [column, value] : rows_[row].exact) {
+      if (column >= columns.begin && column < columns.end) visit(column, value * per_unit_);
+    }
+  }
+
+ private:
+  const std::vector<Row>& rows_;
+  const std::int8_t* bytes_;
+  double unit_ = std::numeric_limits<double>::min();
+  double per_unit_;
+};
+
+NarrowTriangle::NarrowTriangle(Index size) : bytes_(allocate(size)) {
+  rows_.resize(size);
+  kernels::active();  // so that a wrong OPAMP_ISA throws here, and not among the threads
+}
+
+template <class T>
+void NarrowTriangle::pack_row(Index row, const T* entries, double squares,
+                              double largest) noexcept {
+  kernels::ClippedScan bulk = bulk_of(entries, row, {squares, largest, 0});
+  Row& packed = rows_[row];
+  packed.exact.clear();
+  try {
+    packed.exact.reserve(bulk.beyond);
+  } catch (const std::bad_alloc&) {
+    bulk = {squares, largest, 0};  // A coarser step is still a valid copy.
+  }
+  for (Index j = 0; j < row && static_cast<Index>(packed.exact.size()) < bulk.beyond; ++j) {
+    if (std::abs(entries[j]) > bulk.largest) packed.exact.push_back({j, entries[j]});
+  }
+  const double factor = kLevels / bulk.largest;
+  const bool representable = factor > 0 && factor < kUnbounded;
+  packed.step = representable ? 1 / factor : 0;
+  packed.diagonal = entries[row];
+  packed.largest = largest;
+  std::int8_t* out = bytes_.get() + row_offset(row);
+  kernels::scans<T>().quantise(entries, row, representable ? factor : 0, bulk.largest, out);
+  std::fill(out + row, out + row_width(row), 0);
+}
+
+template <class T>
+void NarrowTriangle::pack(const Dense<T>& matrix) {
+  if (matrix.rows != size() || matrix.columns != size()) {
+    throw std::invalid_argument("the matrix does not have the copy's size");
+  }
+  run_team(threads_for(size() * size() / 2 * Index{sizeof(T)}), [&](Member member) {
+    const Span rows = member.share_triangle(size(), kRows);
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      const auto scan = kernels::scans<T>().scan_within(matrix.row(i), i, kUnbounded);
+      pack_row(i, matrix.row(i), scan.squares, scan.largest);
+    }
+  });
+}
+
+double NarrowTriangle::error() const {
+  const Store store(*this);
+  // Rounding to a step adds a variance of step²/12, to each entry and to its mirror image.
+  double squares = 0;
+  for (Index i = 0; i < size(); ++i) squares += i * store.step(i) * store.step(i) / 6;
+  return std::sqrt(squares / size()) * store.unit();
+}
+
+// A byte takes about as long to convert as two take to read.
+int NarrowTriangle::threads() const { return threads_for(size() * size()); }
+
+void NarrowTriangle::multiply(const double* x, double* out) const {
+  const Store store(*this);
+  TrianglePass(store, threads()).multiply(x, out);
+}
+
+void NarrowTriangle::sweep(const std::vector<Index>& bounds, int threads, RowUpdate& update,
+                           double* rest) const {
+  const Store store(*this);
+  TrianglePass(store, threads).sweep(bounds, update, rest);
+}
+
+template void NarrowTriangle::pack(const Dense<double>&);
+template void NarrowTriangle::pack(const Dense<float>&);
+template void NarrowTriangle::pack_row(Index, const double*, double, double) noexcept;
+template void NarrowTriangle::pack_row(Index, const float*, double, double) noexcept;
+
+}  // namespace opamp
