@@ -3,6 +3,7 @@
 The method is that of Rossetti, Nazer and Reeves, arXiv:2405.08225.
 """
 
+from opamp import _runtime  # noqa: F401  (first, as it loads the compiled core)
 from opamp._build_info import build_info
 from opamp._core import version as __version__
 from opamp._files.load import load_matrix

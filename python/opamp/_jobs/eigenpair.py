@@ -10,7 +10,6 @@ from opamp._checks import check_direction, check_real
 from opamp._jobs.eigen.routes import Method, find_pair
 from opamp._jobs.eigen.search import Search
 from opamp._matrices.adapt import as_square_matrix
-from opamp._matrices.survey import survey
 from opamp._progress import progress_bar
 from opamp._seeds import freeze_seed
 from opamp._types import Floats, Seed
@@ -53,6 +52,7 @@ def leading_eigenpair(
     max_passes: float | None = None,
     seed: Seed = 0,
     progress: bool = False,
+    narrow_copy: bool = True,
 ) -> Eigenpair:
     """Find the algebraically largest eigenvalue of a real symmetric matrix, and its vector.
 
@@ -75,6 +75,9 @@ def leading_eigenpair(
         Seeds the random vectors.
     progress : bool
         Show a bar on stderr.
+    narrow_copy : bool
+        Allow a copy of n²/2 bytes, on which most passes over a dense matrix run several times
+        faster. The result keeps full precision either way.
 
     Returns
     -------
@@ -102,8 +105,15 @@ def leading_eigenpair(
     if max_passes is not None:
         budget = check_real("max_passes", max_passes, above=0)
     with progress_bar("eigenpair", shown=progress) as report:
-        search = Search(rows_of, survey(rows_of, freeze_seed(seed)), tol, budget, report)
-        method = find_pair(search, guess)
+        search, method = find_pair(
+            rows_of,
+            tol=tol,
+            start=guess,
+            max_passes=budget,
+            seed=freeze_seed(seed),
+            narrow_copy=narrow_copy,
+            report=report,
+        )
 
     best = search.best
     converged = best.residual <= tol

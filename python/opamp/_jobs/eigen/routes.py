@@ -5,13 +5,21 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from opamp import _core
 from opamp._checks import check_direction
 from opamp._jobs.eigen.krylov import Krylov
 from opamp._jobs.eigen.row_sweeps import sweep_rows
-from opamp._jobs.eigen.search import HIDDEN_RESIDUAL, Search
+from opamp._jobs.eigen.search import HIDDEN_RESIDUAL, Candidate, Search
+from opamp._jobs.eigen.shortcuts import NoShortcut, Triangles
+from opamp._jobs.eigen.triangle_sweeps import TriangleSweeps
 from opamp._matrices.dense import DenseMatrix, as_float64
 from opamp._matrices.foreign import OperatorMatrix
+from opamp._matrices.narrow import allocate_narrow, looks_low_rank
+from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
+from opamp._matrices.survey import survey
+from opamp._progress import Report
+from opamp._seeds import random_stream
 from opamp._types import Floats
 
 Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
@@ -20,23 +28,59 @@ Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
 _LAPACK_SIZE = 128
 # With less spread than this beside the diagonal, centring would leave only rounding errors.
 _LEAST_SPREAD = 1e-10
+_PASSES_TO_REPAY_COPY = 6
 
 
-def find_pair(search: Search, start: Floats | None) -> Method:
-    """Leave the leading pair in `search.best`, and return the method that finished."""
+def find_pair(
+    matrix: RowMatrix,
+    *,
+    tol: float,
+    start: Floats | None,
+    max_passes: float,
+    seed: int,
+    narrow_copy: bool,
+    report: Report,
+) -> tuple[Search, Method]:
+    """Check the matrix and search it. Return the search, and the method that finished it."""
+    if not (isinstance(matrix, DenseMatrix) and matrix.in_place) or matrix.shape[0] <= _LAPACK_SIZE:
+        search = Search(matrix, survey(matrix, seed), tol, max_passes, report)
+        return search, _search_by_rows(search, start)
+
+    low_rank = looks_low_rank(matrix, random_stream(seed, "sample of entries"))
+    worth_packing = narrow_copy and max_passes >= _PASSES_TO_REPAY_COPY
+    narrow = allocate_narrow(matrix) if worth_packing and not low_rank else None
+    search = Search(matrix, survey(matrix, seed, narrow), tol, max_passes, report)
+    stored = _core.Triangle.dense(matrix.by_rows)
+    triangles = Triangles(search, matrix, stored, narrow, may_pack=worth_packing and low_rank)
+    if triangles.stored_is_exact:
+        search.exact_product = stored.multiply
+    vector = _blend(search, start)
+    if low_rank or search.spread < _LEAST_SPREAD or search.passes_left < 4:
+        return search, _hand_over(search, triangles, _opening(search, vector))
+    return search, _hand_over(search, triangles, TriangleSweeps(search, triangles, vector).run())
+
+
+def _search_by_rows(search: Search, start: Floats | None) -> Method:
     matrix = search.matrix
     small = search.size <= _LAPACK_SIZE
     if small and isinstance(matrix, DenseMatrix | SparseMatrix):
         return _decompose(search, matrix)
-
     vector = _blend(search, start)
-    if small or isinstance(matrix, OperatorMatrix) or search.spread < _LEAST_SPREAD:
-        known = [search.probe if start is None else search.verify(vector)]
-    elif (inherited := sweep_rows(search, vector)) is not None:
-        known = inherited
-    else:
+    whole_products_only = small or isinstance(matrix, OperatorMatrix)
+    if whole_products_only or search.spread < _LEAST_SPREAD or search.passes_left < 4:
+        return _hand_over(search, NoShortcut(search), _opening(search, vector))
+    return _hand_over(search, NoShortcut(search), sweep_rows(search, vector))
+
+
+def _opening(search: Search, vector: Floats) -> list[Candidate]:
+    """Return the Krylov solver's first vector when there are no sweeps."""
+    return [search.probe if vector is search.summary.probe else search.verify(vector)]
+
+
+def _hand_over(search: Search, shortcut: NoShortcut, inherited: list[Candidate] | None) -> Method:
+    if inherited is None:
         return "opamp"
-    Krylov(search, known, search.product).run()
+    Krylov(search, shortcut, inherited).run()
     return "krylov"
 
 
@@ -53,8 +97,7 @@ def _decompose(search: Search, matrix: DenseMatrix | SparseMatrix) -> Method:
     array = matrix.array if isinstance(matrix, DenseMatrix) else matrix.csr.toarray()
     scaled = as_float64(array) / search.scale
     candidate = search.verify(np.linalg.eigh(scaled + scaled.T)[1][:, -1].copy())
-    if candidate.residual <= search.tol:
-        return "lapack"
     # LAPACK saw the symmetric part only, and the residual is that of the entries as stored.
-    Krylov(search, [candidate], search.product).run()
-    return "krylov"
+    if search.accepts(candidate):
+        return "lapack"
+    return _hand_over(search, NoShortcut(search), [candidate])

@@ -5,7 +5,7 @@ import itertools
 from opamp._iterators.estimates import SphereEstimate
 from opamp._iterators.recursion import Recursion
 from opamp._jobs.eigen.contraction import ContractionWatch
-from opamp._jobs.eigen.search import Candidate, Search, assess
+from opamp._jobs.eigen.search import Candidate, Search
 from opamp._theory.schedules import block_bounds
 from opamp._types import Floats
 from opamp._vectors import dot, root_mean_square
@@ -15,13 +15,13 @@ _BLOCKS = 10
 
 
 def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
-    """Sweep from a `start` of norm √n. Return None on convergence, or what Krylov should inherit."""
+    """Sweep from a `start` of norm √n. Return None on convergence, or what Krylov inherits."""
     estimate = SphereEstimate(start)
     recursion = Recursion(estimate, noise=search.summary.spread, centre=search.summary.centre)
     bounds = block_bounds(search.size, _BLOCKS).tolist()
     blocks = [slice(begin, end) for begin, end in itertools.pairwise(bounds)]
     watch = ContractionWatch(search.size)
-    value, calibration, keeps_up = search.centre, 1.0, True
+    value, calibration, keeps_up, retried = search.centre, 0.7, True, False
     while keeps_up and search.passes_left >= 2:
         before = recursion.x.copy()
         value = 0.0
@@ -37,14 +37,12 @@ def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
         keeps_up = watch.keeps_up((value - search.centre) / search.spread, movement)
         if keeps_up and watch.has_outlier and calibration * movement <= search.tol:
             candidate = search.verify(estimate.values)
-            if candidate.residual <= search.tol:
+            if search.accepts(candidate):
                 return None
-            if calibration > 1 or movement == 0:
+            if retried or movement == 0 or search.passes_left < 2:
                 return [candidate]
-            calibration = 1.5 * candidate.residual / movement
+            retried, calibration = True, 1.5 * candidate.residual / movement
 
-    if search.passes_left < 1:
-        return []
     # Below the centre, a negative eigenvalue has captured the sweeps and the start is better.
     vector = estimate.values if value > search.centre else start
-    return [search.record(assess(vector, search.product(vector)))]
+    return [search.verify(vector)]

@@ -1,7 +1,9 @@
 """The books of one eigenpair search: its passes, its budget and its best verified pair."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from opamp._matrices.protocol import RowMatrix, whole_product
 from opamp._matrices.summary import Summary
@@ -50,6 +52,8 @@ class Search:
         self.probe = assess(summary.probe, summary.product / self.scale)
         #: The best pair whose residual was computed from the caller's entries.
         self.best = self.probe
+        #: The matrix times a vector, from the caller's entries and in the caller's units.
+        self.exact_product: Callable[[Floats], Floats] = partial(whole_product, matrix)
         self._report = report
 
     @property
@@ -59,7 +63,7 @@ class Search:
     def product(self, vector: Floats) -> Floats:
         """Multiply by the caller's matrix."""
         self.passes += 1
-        return whole_product(self.matrix, vector) / self.scale
+        return self.exact_product(vector) / self.scale
 
     def record(self, candidate: Candidate) -> Candidate:
         """Note a candidate whose product is exact, and return it."""
@@ -71,6 +75,10 @@ class Search:
         ):
             self.best = candidate
         return candidate
+
+    def accepts(self, candidate: Candidate) -> bool:
+        """Tell whether a recorded candidate is within tolerance, and no other has beaten it."""
+        return candidate.residual <= self.tol and self.best.residual <= self.tol
 
     def verify(self, vector: Floats) -> Candidate:
         """Record `vector` with its true residual."""
