@@ -176,6 +176,17 @@ def test_the_larger_of_two_nearly_tied_blocks_wins(strength, gap):
             assert_is_top(pair, values, tol)
 
 
+@pytest.mark.parametrize("narrow_copy", [True, False])
+@pytest.mark.parametrize("strength", [6.0, 15.0])
+@pytest.mark.parametrize("lead", [1e-2, -1e-2], ids=["second leads", "first leads"])
+def test_the_order_of_the_rows_does_not_hide_a_block(lead, strength, narrow_copy):
+    matrix = two_blocks(*(spiked(N // 2, strength, seed=seed) for seed in (1, 2)), lead)
+    midway = np.linalg.eigvalsh(matrix)[-2:].mean()
+    solve = partial(opamp.leading_eigenpair, matrix, tol=1e-4, narrow_copy=narrow_copy)
+    # One random start in 150 holds under tol/gap as much of the winner as of its rival.
+    assert sum(solve(seed=seed).value < midway for seed in range(30)) <= 2
+
+
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("asymmetry", [1e-7, 0.99e-6])
 @pytest.mark.parametrize("strength", [0.0, 2.0])

@@ -35,6 +35,13 @@ def packed(matrix):
     return copy
 
 
+def surveyed(matrix):
+    n, copy = len(matrix), Triangle.narrow(len(matrix))
+    for begin, end in itertools.pairwise(sorted({0, n // 7, n})):
+        _core.survey(matrix[begin:end], begin, np.ones(n), copy)
+    return copy
+
+
 def started(triangle, x, blocks=32, centre=0.0, noise=1.0):
     sweeper = Sweeper(len(x), blocks, centre, noise)
     sweeper.start(triangle, x)
@@ -135,9 +142,10 @@ def test_a_settled_eigenvector_stays_where_it_is():
 @every_target
 @sizes
 @dtypes
-def test_narrow_product_errs_as_much_as_it_says(n, dtype):
+@pytest.mark.parametrize("in_survey", [False, True])
+def test_narrow_product_errs_as_much_as_it_says(n, dtype, in_survey):
     matrix, stored, _ = problem(n, dtype)
-    copy = packed(stored)
+    copy = surveyed(matrix.astype(dtype)) if in_survey else packed(stored)
     probes = np.random.default_rng(2).standard_normal((max(2, 256 // n), n))
     errors = [norm(copy.multiply(x) - matrix @ x) / norm(x) for x in probes]
     # A row's largest entry is exact, which short rows notice.
@@ -149,13 +157,23 @@ def test_narrow_product_errs_as_much_as_it_says(n, dtype):
 @every_target
 @sizes
 @dtypes
-def test_packing_in_the_survey_equals_pack(n, dtype):
-    matrix, stored, x = problem(n, dtype)
-    whole, copy = matrix.astype(dtype), Triangle.narrow(n)
-    for begin, end in itertools.pairwise(sorted({0, n // 7, n})):
-        _core.survey(whole[begin:end], begin, x, copy)
-    assert np.array_equal(copy.multiply(x), packed(stored).multiply(x))
-    assert copy.error() == packed(stored).error()
+def test_packing_in_the_survey_is_nearly_as_fine_as_pack(n, dtype):
+    matrix, stored, _ = problem(n, dtype)
+    # The survey keeps a guessed step if it covers the row and uses two thirds of the levels.
+    finest = packed(stored).error()
+    assert finest <= surveyed(matrix.astype(dtype)).error() <= 1.5 * finest
+
+
+@every_target
+@pytest.mark.parametrize("jump", [0.0, 1e-30, 0.5, 2.0, 1e30])
+def test_packing_in_the_survey_follows_a_jump_in_scale(jump):
+    matrix, _, x = problem(1001)
+    scales = np.where(np.arange(1001) // 37 % 2, jump, 1.0)
+    lower = np.tril(matrix, -1) * scales[:, None]
+    matrix = lower + lower.T
+    copy = surveyed(matrix)
+    assert copy.error() <= 1.5 * packed(matrix).error()
+    assert norm(copy.multiply(x) - matrix @ x) < 1.2 * copy.error() * norm(x)
 
 
 @every_target
