@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 import opamp
 from reference import BareRows, DescribedRows, noise, residual, spiked, with_spectrum
 
-N = 400
+N = 600
 BULK = np.linspace(-2, 2, N - 2)
 MATRICES = {
     "one spike": lambda: spiked(N, 2),

@@ -6,9 +6,9 @@
 namespace opamp::kernels {
 namespace {
 
-template <int Count, class T>
+template <int Count, bool Drafts = false, class T>
 void scan_block(const T* rows, Index stride, Span columns, const double* x, const double* weights,
-                double* sums, RowScan* scans) {
+                double* sums, RowScan* scans, Draft draft = {}) {
   Vector<double> dots[Count] = {}, squares[Count] = {}, largest[Count] = {}, spread[Count];
   for (int r = 0; r < Count; ++r) spread[r] = broadcast(weights[r]);
   Index j = columns.begin;
@@ -21,6 +21,7 @@ void scan_block(const T* rows, Index stride, Span columns, const double* x, cons
       squares[r] += entries * entries;
       largest[r] = larger(magnitude(entries), largest[r]);
       sum += entries * spread[r];
+      if constexpr (Drafts) store_rounded(draft.rows[r] + j, entries * draft.factor);
     }
     store(sums + j, sum);
   }
@@ -52,6 +53,12 @@ void scan_rows(Tile<T> tile, Span columns, const double* x, const double* weight
     scan_block<1>(tile.data + r * tile.stride, tile.stride, columns, x, weights + r, sums,
                   scans + r);
   }
+}
+
+template <class T>
+void scan_and_draft(Tile<T> tile, Span columns, const double* x, const double* weights,
+                    double* sums, RowScan* scans, Draft draft) {
+  scan_block<kScanRows, true>(tile.data, tile.stride, columns, x, weights, sums, scans, draft);
 }
 
 }  // namespace

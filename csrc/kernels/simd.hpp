@@ -86,7 +86,7 @@ inline Vector<float> load<float, std::int8_t>(const std::int8_t* from) {
 #endif
 }
 
-// Rounds each lane, which must lie within ±127, to the nearest byte.
+// Rounds each lane to the nearest byte. A lane beyond ±127 gives any byte.
 inline void store_rounded(std::int8_t* to, Vector<double> vector) {
 #if defined(__AVX512F__)
   const __m128i bytes = _mm512_cvtepi64_epi8(_mm512_cvtpd_epi64(vector));

@@ -37,6 +37,12 @@ struct RowScan {
   double largest;
 };
 
+// Where a scan also writes each entry × factor as a byte. What does not fit becomes any byte.
+struct Draft {
+  std::int8_t* rows[kScanRows];
+  double factor;
+};
+
 // The entries of a row that lie within a bound, and how many do not.
 struct ClippedScan {
   double squares;
@@ -58,6 +64,9 @@ struct Scans {
   // Adds to scans[r] row r's product with x, squares and largest size, and does add_rows too.
   void (*scan_rows)(Tile<T> tile, Span columns, const double* x, const double* weights,
                     double* sums, RowScan* scans);
+  // The same for exactly kScanRows rows and whole vectors, writing a draft as well.
+  void (*scan_and_draft)(Tile<T> tile, Span columns, const double* x, const double* weights,
+                         double* sums, RowScan* scans, Draft draft);
   ClippedScan (*scan_within)(const T* row, Index columns, double bound);
   // out[j] = row[j] × factor to the nearest integer, or 0 where |row[j]| > bound.
   void (*quantise)(const T* row, Index columns, double factor, double bound, std::int8_t* out);

@@ -11,7 +11,6 @@ namespace opamp {
 namespace {
 
 constexpr Index kRows = kernels::kTileRows<std::int8_t>;
-constexpr double kLevels = 127;
 constexpr double kUnbounded = std::numeric_limits<double>::infinity();
 
 // Rows are padded with zeros to the end of their group of kBlockGrain, and lie one after another.
@@ -93,10 +92,15 @@ NarrowTriangle::NarrowTriangle(Index size) : bytes_(allocate(size)) {
   kernels::active();  // so that a wrong OPAMP_ISA throws here, and not among the threads
 }
 
+std::int8_t* NarrowTriangle::bytes(Index row) { return bytes_.get() + row_offset(row); }
+
 template <class T>
-void NarrowTriangle::pack_row(Index row, const T* entries, double squares,
-                              double largest) noexcept {
-  kernels::ClippedScan bulk = bulk_of(entries, row, {squares, largest, 0});
+void NarrowTriangle::pack_row(Index row, const T* entries, double squares, double largest,
+                              Guess guess) noexcept {
+  // A guess that leaves a third of the levels unused is worth the second read.
+  const bool guessed = largest <= guess.bound && largest > guess.bound * 2 / 3;
+  kernels::ClippedScan bulk = {squares, guess.bound, 0};
+  if (!guessed) bulk = bulk_of(entries, row, {squares, largest, 0});
   Row& packed = rows_[row];
   packed.exact.clear();
   try {
@@ -112,8 +116,10 @@ void NarrowTriangle::pack_row(Index row, const T* entries, double squares,
   packed.step = representable ? 1 / factor : 0;
   packed.diagonal = entries[row];
   packed.largest = largest;
-  std::int8_t* out = bytes_.get() + row_offset(row);
-  kernels::scans<T>().quantise(entries, row, representable ? factor : 0, bulk.largest, out);
+  std::int8_t* out = bytes(row);
+  const Index done = guessed ? guess.columns : 0;
+  kernels::scans<T>().quantise(entries + done, row - done, representable ? factor : 0, bulk.largest,
+                               out + done);
   std::fill(out + row, out + row_width(row), 0);
 }
 
@@ -155,7 +161,7 @@ void NarrowTriangle::sweep(const std::vector<Index>& bounds, int threads, RowUpd
 
 template void NarrowTriangle::pack(const Dense<double>&);
 template void NarrowTriangle::pack(const Dense<float>&);
-template void NarrowTriangle::pack_row(Index, const double*, double, double) noexcept;
-template void NarrowTriangle::pack_row(Index, const float*, double, double) noexcept;
+template void NarrowTriangle::pack_row(Index, const double*, double, double, Guess) noexcept;
+template void NarrowTriangle::pack_row(Index, const float*, double, double, Guess) noexcept;
 
 }  // namespace opamp

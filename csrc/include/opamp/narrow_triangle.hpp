@@ -21,10 +21,20 @@ class NarrowTriangle final : public Triangle {
   template <class T>
   void pack(const Dense<T>& matrix);
 
+  // A survey guesses a bound on a row's entries, and writes the first `columns` of them to
+  // bytes(row), times kLevels/bound. A good guess spares a second read of the row.
+  struct Guess {
+    Index columns;
+    double bound;
+  };
+  static constexpr double kLevels = 127;
+  std::int8_t* bytes(Index row);
+
   // Packs one row, given the sum of squares and the largest size of its entries left of the
   // diagonal. Threads may pack different rows at once.
   template <class T>
-  void pack_row(Index row, const T* entries, double squares, double largest) noexcept;
+  void pack_row(Index row, const T* entries, double squares, double largest,
+                Guess guess = {}) noexcept;
 
   // The expected ‖(copy − matrix) v‖ for a random unit vector v.
   double error() const;

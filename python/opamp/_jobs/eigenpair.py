@@ -115,8 +115,7 @@ def leading_eigenpair(
             report=report,
         )
 
-    best = search.best
-    converged = best.residual <= tol
+    best, converged = search.best, search.converged
     if not converged:
         warnings.warn(_shortfall(search), ConvergenceWarning, stacklevel=2)
     vector = best.vector * np.sign(best.vector[np.abs(best.vector).argmax()])
@@ -125,6 +124,11 @@ def leading_eigenpair(
 
 
 def _shortfall(search: Search) -> str:
+    if search.best.residual <= search.tol:
+        return (
+            f"the residual is within tol, but {search.passes:g} passes were too few to rule out "
+            "a larger eigenvalue; raise max_passes"
+        )
     reached = (
         f"the residual is {search.best.residual:.1e} after {search.passes:g} passes, "
         f"above tol={search.tol:g}"

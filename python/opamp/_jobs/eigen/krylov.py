@@ -25,8 +25,13 @@ _SMALLEST_BASIS = 10
 _BASIS_BYTES = 64 << 20
 # After this many verifications that fail to halve the residual, rounding is the limit.
 _FUTILE_VERIFICATIONS = 3
+# Each costs an exact product.
 _RIVALS = 3
-_GAP, _LOW, _HIGH = 30, 30, 2
+
+
+def _rounding(values: Floats) -> float:
+    """Return about the least relative residual that float64 can show, given the Ritz values."""
+    return float(2 * _EPSILON * max(1, -values[-1] / max(abs(values[0]), 1)))
 
 
 class Krylov:
@@ -59,7 +64,7 @@ class Krylov:
             estimate = length / max(abs(values[0]), 1)
             search.show(estimate)
             finishing = self._is_finishing(estimate, values) or search.passes_left < 2
-            if finishing or length <= self._shortcut_floor(vector, values):
+            if finishing or length <= self._shortcut_floor(vector):
                 if self._verify(vector, values, coordinates, finishing=finishing):
                     return
                 continue
@@ -78,24 +83,18 @@ class Krylov:
         target = 0.8 * search.tol
         if search.passes < _LOOKING_PASSES:
             target = min(target, HIDDEN_RESIDUAL / math.sqrt(search.size))
-        rounding = _EPSILON * max(1, -values[-1] / max(abs(values[0]), 1))
+        rounding = _rounding(values)
         if estimate < 0.9 * self._lowest:
             self._lowest, self._lowest_at = estimate, search.passes
         stagnant = search.passes - self._lowest_at > max(20, search.passes / 8)
         return estimate <= max(target, rounding) or (stagnant and estimate < 1e4 * rounding)
 
-    def _shortcut_floor(self, vector: Floats, values: Floats) -> float:
+    def _shortcut_floor(self, vector: Floats) -> float:
         """Return the residual below which iterating on the shortcut gains nothing."""
         error = self._shortcut.error
-        if not error or len(values) < 2:
-            return 0.0
-        distance = 1.0
-        if self._anchor is not None:
-            distance = norm(vector - dot(vector, self._anchor) * self._anchor)
-        # With a small gap the vector still has far to go at the error's level, so go on further.
-        return float(
-            distance * min(max((values[0] - values[1]) / _GAP, error / _LOW), error / _HIGH)
-        )
+        if error and self._anchor is not None:
+            error *= norm(vector - dot(vector, self._anchor) * self._anchor)
+        return error / 2
 
     def _verify(
         self, vector: Floats, values: Floats, coordinates: Floats, *, finishing: bool
@@ -115,6 +114,12 @@ class Krylov:
                 self._begin([search.best, candidate, *rivals])
                 self._futile = futile
                 return False
+        rounding = _rounding(values)
+        # One more try from an exact product can still gain a digit, but two cannot.
+        if max(self._verified, candidate.residual) <= 100 * rounding:
+            return True
+        if search.tol < rounding and candidate.residual <= 10 * rounding:
+            return True
         self._futile += candidate.residual > self._verified / 2
         self._verified = min(self._verified, candidate.residual)
         if self._futile >= _FUTILE_VERIFICATIONS:

@@ -5,7 +5,6 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from opamp import _core
 from opamp._checks import check_direction
 from opamp._jobs.eigen.krylov import Krylov
 from opamp._jobs.eigen.row_sweeps import sweep_rows
@@ -42,22 +41,34 @@ def find_pair(
     report: Report,
 ) -> tuple[Search, Method]:
     """Check the matrix and search it. Return the search, and the method that finished it."""
-    if not (isinstance(matrix, DenseMatrix) and matrix.in_place) or matrix.shape[0] <= _LAPACK_SIZE:
-        search = Search(matrix, survey(matrix, seed), tol, max_passes, report)
-        return search, _search_by_rows(search, start)
+    # If the passes run out, the last one measures the start, which may still be the best there is.
+    budget = max_passes - (start is not None)
+    if isinstance(matrix, DenseMatrix) and matrix.in_place and matrix.shape[0] > _LAPACK_SIZE:
+        low_rank = looks_low_rank(matrix, random_stream(seed, "sample of entries"))
+        worth_packing = narrow_copy and budget >= _PASSES_TO_REPAY_COPY
+        narrow = allocate_narrow(matrix) if worth_packing and not low_rank else None
+        search = Search(matrix, survey(matrix, seed, narrow), tol, budget, report)
+        triangles = Triangles(search, matrix, narrow, may_pack=worth_packing and low_rank)
+        method = _search_triangles(search, triangles, start, low_rank=low_rank)
+    else:
+        search = Search(matrix, survey(matrix, seed), tol, budget, report)
+        method = _search_by_rows(search, start)
+    if start is not None and not search.converged and search.passes + 1 <= max_passes:
+        search.verify(start)
+    return search, method
 
-    low_rank = looks_low_rank(matrix, random_stream(seed, "sample of entries"))
-    worth_packing = narrow_copy and max_passes >= _PASSES_TO_REPAY_COPY
-    narrow = allocate_narrow(matrix) if worth_packing and not low_rank else None
-    search = Search(matrix, survey(matrix, seed, narrow), tol, max_passes, report)
-    stored = _core.Triangle.dense(matrix.by_rows)
-    triangles = Triangles(search, matrix, stored, narrow, may_pack=worth_packing and low_rank)
-    if triangles.stored_is_exact:
-        search.exact_product = stored.multiply
+
+def _search_triangles(
+    search: Search, triangles: Triangles, start: Floats | None, *, low_rank: bool
+) -> Method:
     vector = _blend(search, start)
-    if low_rank or search.spread < _LEAST_SPREAD or search.passes_left < 4:
-        return search, _hand_over(search, triangles, _opening(search, vector))
-    return search, _hand_over(search, triangles, TriangleSweeps(search, triangles, vector).run())
+    if low_rank or _too_little_to_sweep(search):
+        return _hand_over(search, triangles, [search.opening(vector)])
+    return _hand_over(search, triangles, TriangleSweeps(search, triangles, vector).run())
+
+
+def _too_little_to_sweep(search: Search) -> bool:
+    return search.spread < _LEAST_SPREAD or search.passes_left < 4
 
 
 def _search_by_rows(search: Search, start: Floats | None) -> Method:
@@ -67,14 +78,9 @@ def _search_by_rows(search: Search, start: Floats | None) -> Method:
         return _decompose(search, matrix)
     vector = _blend(search, start)
     whole_products_only = small or isinstance(matrix, OperatorMatrix)
-    if whole_products_only or search.spread < _LEAST_SPREAD or search.passes_left < 4:
-        return _hand_over(search, NoShortcut(search), _opening(search, vector))
+    if whole_products_only or _too_little_to_sweep(search):
+        return _hand_over(search, NoShortcut(search), [search.opening(vector)])
     return _hand_over(search, NoShortcut(search), sweep_rows(search, vector))
-
-
-def _opening(search: Search, vector: Floats) -> list[Candidate]:
-    """Return the Krylov solver's first vector when there are no sweeps."""
-    return [search.probe if vector is search.summary.probe else search.verify(vector)]
 
 
 def _hand_over(search: Search, shortcut: NoShortcut, inherited: list[Candidate] | None) -> Method:

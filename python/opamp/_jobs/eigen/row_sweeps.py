@@ -16,6 +16,9 @@ _BLOCKS = 10
 
 def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
     """Sweep from a `start` of norm √n. Return None on convergence, or what Krylov inherits."""
+    opening = search.opening(start)
+    if search.stands_far_out(opening.value):
+        return [opening]
     estimate = SphereEstimate(start)
     recursion = Recursion(estimate, noise=search.summary.spread, centre=search.summary.centre)
     bounds = block_bounds(search.size, _BLOCKS).tolist()
@@ -31,6 +34,8 @@ def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
             value += dot(request.vector[rows], product / search.scale) / search.size
             recursion.land(request, product)
         search.passes += 1
+        if search.stands_far_out(value):
+            return [opening]
         # Near the fixed point a sweep moves each row by about its residual.
         movement = root_mean_square(recursion.x - before) * search.spread / max(abs(value), 1)
         search.show(movement)
@@ -44,5 +49,4 @@ def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
             retried, calibration = True, 1.5 * candidate.residual / movement
 
     # Below the centre, a negative eigenvalue has captured the sweeps and the start is better.
-    vector = estimate.values if value > search.centre else start
-    return [search.verify(vector)]
+    return [search.verify(estimate.values) if value > search.centre else opening]

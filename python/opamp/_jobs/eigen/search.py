@@ -14,6 +14,9 @@ from opamp._vectors import dot, norm
 # A random unit vector holds g/√n of any eigenvector, for a standard normal g. If that eigenvalue
 # is 1% above ours and |g| ≥ 0.001, it adds at least this ÷ √n to the residual.
 HIDDEN_RESIDUAL = 1e-5
+# While a stronger outlier than this emerges, sweeps favour the rows that come first, and could
+# lose a slightly larger one among the later rows. Lanczos is even-handed, and there nearly as fast.
+_FAR_OUT = 3.6
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Search:
         self.probe = assess(summary.probe, summary.product / self.scale)
         #: The best pair whose residual was computed from the caller's entries.
         self.best = self.probe
+        self.converged = False
         #: The matrix times a vector, from the caller's entries and in the caller's units.
         self.exact_product: Callable[[Floats], Floats] = partial(whole_product, matrix)
         self._report = report
@@ -77,8 +81,19 @@ class Search:
         return candidate
 
     def accepts(self, candidate: Candidate) -> bool:
-        """Tell whether a recorded candidate is within tolerance, and no other has beaten it."""
-        return candidate.residual <= self.tol and self.best.residual <= self.tol
+        """Conclude the search if a recorded candidate is within tolerance and not beaten."""
+        self.converged = candidate.residual <= self.tol and self.best.residual <= self.tol
+        return self.converged
+
+    def stands_far_out(self, value: float) -> bool:
+        """Tell whether a Rayleigh quotient shows an outlier too strong for sweeps."""
+        return value - self.centre > _FAR_OUT * self.spread
+
+    def opening(self, vector: Floats) -> Candidate:
+        """Return the first vector of a search with its product, which the probe already has."""
+        if vector is self.summary.probe or self.passes_left < 1:
+            return self.probe
+        return self.verify(vector)
 
     def verify(self, vector: Floats) -> Candidate:
         """Record `vector` with its true residual."""

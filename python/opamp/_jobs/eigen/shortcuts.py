@@ -47,14 +47,15 @@ class Triangles(NoShortcut):
         self,
         search: Search,
         matrix: DenseMatrix,
-        stored: _core.Triangle,
         narrow: _core.Triangle | None,
         *,
         may_pack: bool,
     ) -> None:
         super().__init__(search)
-        self.stored = stored
+        self.stored = _core.Triangle.dense(matrix.by_rows)
         self.stored_is_exact = triangle_is_exact(search.summary, search.tol)
+        if self.stored_is_exact:
+            search.exact_product = self.stored.multiply
         self._matrix = matrix
         self._may_pack = may_pack
         self._use(narrow)

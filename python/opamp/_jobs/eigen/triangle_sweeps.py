@@ -13,6 +13,8 @@ from opamp._vectors import norm
 _BLOCKS = 32
 # Older iterates add little to the Krylov solver's first basis.
 _REMEMBERED = 10
+# Anchoring later wastes sweeps on the copy's error, and anchoring sooner needs more anchors.
+_ANCHOR_AT_ERRORS = 1.5
 
 
 class TriangleSweeps:
@@ -39,7 +41,8 @@ class TriangleSweeps:
         search = self._search
         watch = ContractionWatch(search.size)
         rate = 1.0
-        while search.passes_left >= 2:
+        exact = False
+        while search.passes_left >= 2 and not search.stands_far_out(self._latest.value):
             before = self._latest.residual
             exact = not self._triangles.error or (watch.has_outlier and self._is_due(rate))
             if exact:
@@ -54,6 +57,8 @@ class TriangleSweeps:
                 return None
             if not keeps_up:
                 break
+        if search.stands_far_out(self._latest.value):
+            return [self._first]
         if self._anchor is None:
             return [*self._recent, self._first]
         # Products from either side of an anchor do not belong to one matrix.
@@ -67,7 +72,7 @@ class TriangleSweeps:
         expected = latest.residual * (rate if triangles.stored_is_exact else 1)
         # Independent errors add in squares. The margin covers a wobble in the rate.
         finishing = expected**2 + floor**2 <= (0.9 * self._search.tol) ** 2
-        return finishing or expected <= _PATIENCE * floor
+        return finishing or expected <= _ANCHOR_AT_ERRORS * floor
 
     def _step_exactly(self) -> None:
         sweeper, triangles = self._sweeper, self._triangles
@@ -90,6 +95,3 @@ class TriangleSweeps:
         search.show(self._latest.residual)
         if exact:
             search.record(self._latest)
-
-
-_PATIENCE = 0.7
