@@ -114,12 +114,14 @@ class Krylov:
                 self._begin([search.best, candidate, *rivals])
                 self._futile = futile
                 return False
-        rounding = _rounding(values)
-        # One more try from an exact product can still gain a digit, but two cannot.
-        if max(self._verified, candidate.residual) <= 100 * rounding:
-            return True
-        if search.tol < rounding and candidate.residual <= 10 * rounding:
-            return True
+        near_rounding = 100 * _rounding(values)
+        if candidate.residual <= near_rounding:
+            if self._verified <= near_rounding:
+                return True
+            # A fresh basis, free of the old one's rounding errors, can gain one more digit.
+            self._begin([candidate])
+            self._verified = candidate.residual
+            return False
         self._futile += candidate.residual > self._verified / 2
         self._verified = min(self._verified, candidate.residual)
         if self._futile >= _FUTILE_VERIFICATIONS:

@@ -20,6 +20,7 @@ from opamp._matrices.survey import survey
 from opamp._progress import Report
 from opamp._seeds import random_stream
 from opamp._types import Floats
+from opamp._vectors import dot
 
 Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
 
@@ -95,6 +96,12 @@ def _blend(search: Search, start: Floats | None) -> Floats:
     probe = search.summary.probe
     if start is None:
         return probe
+    # If the start is an eigenvector, this is its value. When that is far out, the probe's product
+    # holds as much of any larger eigenvector as the probe does, and less noise: a free step.
+    product = search.probe.product * math.sqrt(search.size)
+    value = dot(start, product) / (dot(start, probe) or math.inf)
+    if search.stands_far_out(value):
+        probe = (product - search.centre * probe) / (value - search.centre)
     weight = min(max(search.tol, 1e-13), 1) * math.sqrt(search.size) / HIDDEN_RESIDUAL
     return check_direction("start", start + weight * probe)
 

@@ -43,7 +43,7 @@ class Subspace:
             vector = vector - combination(basis, part)
             coordinates += part
             before, length = length, norm(vector)
-            if length > 0.7 * before:
+            if length > 0.99 * before:
                 break
         return vector, coordinates
 
