@@ -1,0 +1,122 @@
+"""Draw one denoiser's curves against steps and against passes."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from opamp._figures.experiment import BLOCKS, PASSES, Algorithm, Curve, fixed_point
+from opamp._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class _Style:
+    label: str
+    colour: str
+    line: Literal["-", "--", "-.", "none"]
+    marker: str
+
+
+# Okabe and Ito's colours suit colour-blind readers; the dashes and shapes also work in grey.
+_STYLES = {
+    "full": _Style("Full updates", "#009E73", "-", "o"),
+    "round_robin": _Style(f"Round robin, {BLOCKS} blocks", "#D55E00", "--", "s"),
+    "random": _Style(f"Random rows, 1 in {BLOCKS}", "#0072B2", "-.", "^"),
+}
+_POWER = _Style("Power method, uncorrected", "#555555", "none", "x")
+_TITLES = {"sphere": "OpAMP with the sphere denoiser", "bayes": "OpAMP with the Bayes denoiser"}
+
+# The paper's range.
+_LAST_STEP = 100
+# The distance between marks along a curve, as a share of the panel's diagonal. Closer ones would
+# hide the line.
+_MARK_SPACING = 0.03
+
+
+def check_matplotlib() -> None:
+    """Refuse, with the remedy, if nothing could be drawn."""
+    try:
+        import matplotlib.backends.backend_agg  # noqa: F401
+    except ImportError as error:
+        raise ValueError(
+            f"figures needs matplotlib ({error}); install it with 'pip install matplotlib'"
+        ) from None
+
+
+def draw(algorithm: Algorithm, curves: Sequence[Curve], size: int) -> Figure:
+    """Return the figure of one denoiser, with the power method beside it."""
+    # Without pyplot, no display is needed and no global state changes.
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    shown = [curve for curve in curves if curve.method.algorithm in (algorithm, "power")]
+    figure = Figure(figsize=(9.6, 4.3), layout="constrained")
+    by_steps = figure.add_subplot(1, 2, 1)
+    by_passes = figure.add_subplot(1, 2, 2, sharey=by_steps)
+    for curve in shown:
+        _plot(by_steps, curve, np.arange(curve.method.steps + 1.0), _LAST_STEP)
+        _plot(by_passes, curve, curve.passes, PASSES)
+    # A small matrix can send the median anywhere, and it must stay in view.
+    lowest = min(0.0, *(curve.median.min() - 0.02 for curve in shown))
+    highest = max(0.9, *(curve.median.max() + 0.02 for curve in shown))
+    by_steps.set(xlabel="Steps", ylabel="Cosine with the signal", ylim=(lowest, highest))
+    by_passes.set(xlabel="Passes over the matrix (rows multiplied ÷ n)")
+    by_passes.set_xticks(range(0, PASSES + 1, 2))
+    limit = fixed_point(algorithm)
+    for axes in (by_steps, by_passes):
+        axes.axhline(limit, color="#888888", linewidth=0.8, linestyle=":", zorder=1)
+        axes.text(0.01, limit + 0.025, "fixed point", transform=axes.get_yaxis_transform())
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#EEEEEE")
+    keys = [
+        Line2D([], [], color=s.colour, linestyle=s.line, marker=s.marker, mfc="none", label=s.label)
+        for s in map(_style, shown)
+    ]
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, handlelength=3
+    )
+    trials = len(shown[0].trials)
+    marks = f"medians of {trials} trials" if trials > 1 else "one trial"
+    figure.suptitle(
+        f"{_TITLES[algorithm]}, n = {size}, λ = √2. Lines: state evolution. Marks: {marks}.",
+        fontsize="medium",
+    )
+    return figure
+
+
+def as_png(figure: Figure) -> bytes:
+    """Return the image."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=120)
+    return buffer.getvalue()
+
+
+def _style(curve: Curve) -> _Style:
+    return _POWER if curve.method.algorithm == "power" else _STYLES[curve.method.schedule]
+
+
+def _plot(axes: Axes, curve: Curve, positions: Floats, last: float) -> None:
+    style = _style(curve)
+    if curve.theory is not None:
+        axes.plot(positions, curve.theory, color=style.colour, linestyle=style.line)
+    visible = positions <= last
+    axes.plot(
+        positions[visible],
+        curve.median[visible],
+        color=style.colour,
+        linestyle="none",
+        marker=style.marker,
+        markersize=5,
+        markevery=_MARK_SPACING,
+        markerfacecolor="none",
+        clip_on=False,
+    )
+    axes.set_xlim(0, last)
