@@ -7,11 +7,19 @@ from opamp import _runtime  # noqa: F401  (first, as it loads the compiled core)
 from opamp._build_info import build_info
 from opamp._core import version as __version__
 from opamp._files.load import load_matrix
+from opamp._iterators.general.forms import (
+    full_memory_amp,
+    linear_operator_amp,
+    matrix_amp,
+    projection_amp,
+)
 from opamp._iterators.iterate import iterate
 from opamp._jobs.eigenpair import leading_eigenpair
 from opamp._matrices.product import row_product
 from opamp._matrices.protocol import RowMatrix
 from opamp._theory.denoisers import Bayes, Separable, Sphere
+from opamp._theory.finite import finite_state_evolution
+from opamp._theory.general.process import general_state_evolution
 from opamp._theory.models import SpikedGram, SpikedWigner, warm_start
 from opamp._theory.priors import Discrete, GaussBernoulli, Gaussian, Rademacher, SparseRademacher
 from opamp._theory.schedules import Full, RandomRows, RoundRobin, Stragglers
@@ -37,9 +45,15 @@ __all__ = [
     "Stragglers",
     "__version__",
     "build_info",
+    "finite_state_evolution",
+    "full_memory_amp",
+    "general_state_evolution",
     "iterate",
     "leading_eigenpair",
+    "linear_operator_amp",
     "load_matrix",
+    "matrix_amp",
+    "projection_amp",
     "row_product",
     "state_evolution",
     "warm_start",

@@ -1,0 +1,204 @@
+"""State evolution for one given signal, start and sequence of rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from opamp._checks import check_direction, check_integer, check_vector
+from opamp._rows import row_count
+from opamp._theory.denoisers import (
+    Bayes,
+    Denoiser,
+    Separable,
+    Sphere,
+    channel,
+    check_denoiser,
+    evaluate,
+)
+from opamp._theory.general.recipe import during_step
+from opamp._theory.models import Model, check_model, model_skew
+from opamp._theory.priors import posterior, prior_mean
+from opamp._theory.schedules import Schedule, row_sets
+from opamp._theory.state_evolution import StateEvolution
+from opamp._types import Floats, Rows
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+# The trapezoid rule in standard deviations, out to where the density is 1e-12. Unlike Gauss's
+# rule it can be shifted from row to row, so that its errors at a kink cancel over the rows.
+_SPACING = 0.2
+_NODES = _SPACING * np.arange(-38, 38)
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+class _Update(NamedTuple):
+    """A step, after which x[rows] is gain·θ + N(0, noise_variance)."""
+
+    rows: Rows
+    noise_variance: float
+    gain: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FiniteStateEvolution(StateEvolution):
+    """A `StateEvolution` that also knows each row's distribution."""
+
+    _signal: Floats
+    _start: Floats
+    _updates: list[_Update]
+
+    def moments(self, index: int) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of each entry of `step.x`, for that `step.index`.
+
+        The entries are independent and Gaussian.
+        """
+        if check_integer("index", index, minimum=0) > len(self._updates):
+            raise ValueError(f"index must be at most {len(self._updates)}, got {index}")
+        mean, variance = self._start.copy(), np.zeros(len(self._start))
+        for rows, noise_variance, gain in self._updates[:index]:
+            mean[rows], variance[rows] = gain * self._signal[rows], noise_variance
+        return mean, variance
+
+    def __repr__(self) -> str:
+        return f"Finite{StateEvolution(self.overlap, self.correlation, self.mse, self.passes)!r}"
+
+
+def finite_state_evolution(
+    model: Model,
+    denoiser: Denoiser,
+    schedule: Schedule,
+    *,
+    signal: ArrayLike,
+    start: ArrayLike,
+    steps: int = 100,
+) -> FiniteStateEvolution:
+    """Predict a run of `iterate` for one given signal, row by row, with no matrix.
+
+    Row i, last updated from an estimate with q = ‖θ̂‖²/n and r = ⟨θ, θ̂⟩/n, is distributed as
+    λrθᵢ + N(0, q + κλr²) (arXiv:2405.08225, for κ = 0). Unlike `state_evolution`, this holds when
+    the rows of a step are no fair sample of the signal. They must not depend on the noise.
+
+    Parameters
+    ----------
+    model : SpikedWigner or SpikedGram
+        It gives λ and κ; `signal` takes the place of its prior.
+    denoiser : Sphere, Bayes or Separable
+        As for `iterate`.
+    schedule : Full, RoundRobin, RandomRows, Stragglers or an iterable of rows
+        As for `iterate`. The prediction follows the very rows that a seeded schedule draws.
+    signal : array, shape (n,)
+        θ, as it stands in the matrix.
+    start : array, shape (n,)
+        As for `iterate`, which scales it to norm √n.
+    steps : int, default 100
+
+    Returns
+    -------
+    FiniteStateEvolution
+        The arrays `overlap`, `correlation`, `mse` and `passes`, as from `state_evolution`, and
+        `moments(step.index)`, which returns the mean and the variance of each entry of `step.x`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import opamp
+    >>> signal = np.repeat([2.0, 0.0], [100, 300])
+    >>> rows = [slice(None)] + 20 * [signal != 0]
+    >>> se = opamp.finite_state_evolution(
+    ...     opamp.SpikedWigner(2.0), opamp.Sphere(), rows, signal=signal, start=np.ones(400)
+    ... )
+    >>> print(f"{se.correlation[-1]:.4f} {se.passes[-1]:g}")
+    0.8660 6
+    """
+    model, denoiser = check_model("model", model), check_denoiser(denoiser)
+    signal = check_vector("signal", signal)
+    size = len(signal)
+    start = check_direction("start", start, size)
+    steps = check_integer("steps", steps, minimum=0)
+    chosen_rows = row_sets(schedule, size)
+
+    theory = _RowMoments(denoiser, signal, start)
+    second_moment, overlap, work = 1.0, float((signal * start).mean()), 0
+    history, updates = [(second_moment, overlap, work)], []
+    # The range comes first, so that no step beyond the last is taken from a user's iterator.
+    for t, rows in zip(range(steps), chosen_rows, strict=False):
+        update = _Update(rows, *channel(model.strength, model_skew(model), second_moment, overlap))
+        with during_step(t):
+            second_moment, overlap = theory.advance(update, second_moment, first=t == 0)
+        work += row_count(rows)
+        updates.append(update)
+        history.append((second_moment, overlap, work))
+
+    second_moments, overlaps, works = np.array(history).T.copy()
+    energy = float(np.square(signal).mean())
+    norms = np.sqrt(second_moments) * math.sqrt(energy)
+    correlation = np.clip(overlaps / np.where(norms > 0, norms, np.inf), -1, 1)
+    mse = np.maximum(energy - 2 * overlaps + second_moments, 0)
+    return FiniteStateEvolution(overlaps, correlation, mse, works / size, signal, start, updates)
+
+
+class _RowMoments:
+    """E θ̂ᵢ and E θ̂ᵢ² for every row; for the sphere, those of x before normalising."""
+
+    def __init__(self, denoiser: Denoiser, signal: Floats, start: Floats) -> None:
+        self._denoiser, self._signal, self._start = denoiser, signal, start
+        self._shifts = _SPACING * (np.arange(len(signal)) * _GOLDEN_RATIO % 1)
+        self._means = start.copy()
+        if isinstance(denoiser, Bayes):
+            self._means.fill(prior_mean(denoiser.model.prior))
+        self._squares = np.square(self._means)
+
+    def advance(self, update: _Update, second_moment: float, *, first: bool) -> tuple[float, float]:
+        """Take in a step from an estimate with that second moment, and return the next q and r."""
+        denoiser, rows = self._denoiser, update.rows
+        if isinstance(denoiser, Sphere):
+            self._means[rows] = update.gain * self._signal[rows]
+            self._squares[rows] = np.square(self._means[rows]) + update.noise_variance
+        elif isinstance(denoiser, Separable):
+            if first and row_count(rows) < len(self._start):
+                self._means = evaluate(denoiser.function, self._start, "the denoiser's function")
+                self._squares = np.square(self._means)
+            self._integrate(lambda x: self._on_rows(denoiser, x, rows), update)
+        else:
+            # A run cannot see r, and takes it to equal q however the rows were chosen.
+            model, believed = denoiser.model, denoiser.start_overlap if first else second_moment
+            assumed = channel(model.strength, model_skew(model), second_moment, believed)
+            self._integrate(lambda x: posterior(model.prior, x, *assumed)[0], update)
+        square, overlap = float(self._squares.mean()), float((self._signal * self._means).mean())
+        if not math.isfinite(square + overlap):
+            raise ValueError(
+                "the estimate's second moment overflows; "
+                "use fewer steps, or a denoiser that grows more slowly"
+            )
+        return (
+            (1.0, overlap / math.sqrt(square))
+            if isinstance(denoiser, Sphere)
+            else (square, overlap)
+        )
+
+    def _on_rows(self, denoiser: Separable, values: Floats, rows: Rows) -> Floats:
+        # All of x goes in, as in a run, so a function may hold a parameter for each row.
+        x = np.resize(values, len(self._start))
+        x[rows] = values
+        return evaluate(denoiser.function, x, "the denoiser's function")[rows]
+
+    def _integrate(self, function: Callable[[Floats], Floats], update: _Update) -> None:
+        rows, noise_variance, gain = update
+        if row_count(rows) == 0:
+            return
+        centres, shifts = gain * self._signal[rows], self._shifts[rows]
+        means, squares, total = np.zeros((3, len(centres)))
+        for node in _NODES:
+            z = node + shifts
+            weights = np.exp(-0.5 * np.square(z))
+            values = function(centres + math.sqrt(noise_variance) * z)
+            total += weights
+            means += weights * values
+            squares += weights * np.square(values)
+        self._means[rows], self._squares[rows] = means / total, squares / total

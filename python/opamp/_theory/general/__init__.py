@@ -1,0 +1,1 @@
+"""What the general recursions share with their state evolution, and that evolution."""
