@@ -15,6 +15,8 @@ from opamp._iterators.general.forms import (
 )
 from opamp._iterators.iterate import iterate
 from opamp._jobs.eigenpair import leading_eigenpair
+from opamp._jobs.estimate import estimate_signal
+from opamp._matrices.modularity import modularity
 from opamp._matrices.product import row_product
 from opamp._matrices.protocol import RowMatrix
 from opamp._theory.denoisers import Bayes, Separable, Sphere
@@ -24,7 +26,7 @@ from opamp._theory.models import SpikedGram, SpikedWigner, warm_start
 from opamp._theory.priors import Discrete, GaussBernoulli, Gaussian, Rademacher, SparseRademacher
 from opamp._theory.schedules import Full, RandomRows, RoundRobin, Stragglers
 from opamp._theory.state_evolution import state_evolution
-from opamp._warnings import ConvergenceWarning
+from opamp._warnings import ConvergenceWarning, ModelWarning
 
 __all__ = [
     "Bayes",
@@ -33,6 +35,7 @@ __all__ = [
     "Full",
     "GaussBernoulli",
     "Gaussian",
+    "ModelWarning",
     "Rademacher",
     "RandomRows",
     "RoundRobin",
@@ -45,6 +48,7 @@ __all__ = [
     "Stragglers",
     "__version__",
     "build_info",
+    "estimate_signal",
     "finite_state_evolution",
     "full_memory_amp",
     "general_state_evolution",
@@ -53,6 +57,7 @@ __all__ = [
     "linear_operator_amp",
     "load_matrix",
     "matrix_amp",
+    "modularity",
     "projection_amp",
     "row_product",
     "state_evolution",

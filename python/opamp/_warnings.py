@@ -5,3 +5,9 @@ class ConvergenceWarning(UserWarning):
     """A job stopped short of its tolerance and returned its best result."""
 
     __module__ = "opamp"
+
+
+class ModelWarning(UserWarning):
+    """A matrix is not one signal in even noise, so predictions about it are less sure."""
+
+    __module__ = "opamp"

@@ -4,9 +4,10 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
+from opamp._rows import row_indices
 from opamp._theory.denoisers import Bayes, Denoiser, Separable, Sphere, channel, evaluate
 from opamp._theory.models import model_skew
-from opamp._theory.priors import posterior, prior_mean
+from opamp._theory.priors import Prior, posterior, prior_mean
 from opamp._types import Floats, Rows
 from opamp._vectors import dot, root_mean_square
 
@@ -68,27 +69,55 @@ class SeparableEstimate:
 
 
 class BayesEstimate:
-    """θ̂ = each entry's posterior mean, given the channel of its last update."""
+    """θ̂ = each entry's posterior mean, given the channel of its last update.
 
-    def __init__(self, denoiser: Bayes, start: Floats) -> None:
-        self._model = denoiser.model
-        self._start_overlap: float | None = denoiser.start_overlap
+    `inflation`, if given, multiplies each row's noise variance, and takes few distinct values.
+    """
+
+    def __init__(
+        self,
+        prior: Prior,
+        strength: float,
+        skew: float,
+        start: Floats,
+        start_overlap: float,
+        inflation: Floats | None = None,
+    ) -> None:
+        self.prior = prior
+        self._strength, self._skew = strength, skew
+        self._start_overlap: float | None = start_overlap
+        self._inflation = inflation
         self.values = start.copy()
         self.slopes = np.zeros(len(start))
+        self.variances = np.ones(len(start))
 
     def next_channel(self) -> Channel:
         second_moment = dot(self.values, self.values) / len(self.values)
         # A posterior mean's overlap with the signal equals its second moment.
         overlap = second_moment if self._start_overlap is None else self._start_overlap
-        return channel(self._model.strength, model_skew(self._model), second_moment, overlap)
+        if self._inflation is not None:
+            second_moment = dot(self._inflation * self.values, self.values) / len(self.values)
+        return channel(self._strength, self._skew, second_moment, overlap)
 
     def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
         assert observed is not None
         if self._start_overlap is not None:
             self._start_overlap = None
-            self.values.fill(prior_mean(self._model.prior))
+            self.values.fill(prior_mean(self.prior))
+        if self._inflation is None:
+            self._denoise(x, rows, observed, 1.0)
+            return
+        levels = self._inflation[rows]
+        for level in np.unique(levels):
+            self._denoise(x, row_indices(rows)[levels == level], observed, level)
+
+    def _denoise(self, x: Floats, rows: Rows, observed: Channel, inflation: float) -> None:
         noise_variance, gain = observed
-        self.values[rows], variance = posterior(self._model.prior, x[rows], noise_variance, gain)
+        self.values[rows], variance = posterior(
+            self.prior, x[rows], inflation * noise_variance, gain
+        )
+        self.variances[rows] = variance
+        # A noisier row has a smaller slope but echoes more strongly, and the two cancel.
         self.slopes[rows] = variance * (gain / noise_variance if noise_variance else 0.0)
 
 
@@ -97,5 +126,8 @@ def begin_estimate(denoiser: Denoiser, start: Floats) -> Estimate:
     if isinstance(denoiser, Sphere):
         return SphereEstimate(start)
     if isinstance(denoiser, Bayes):
-        return BayesEstimate(denoiser, start)
+        model = denoiser.model
+        return BayesEstimate(
+            model.prior, model.strength, model_skew(model), start, denoiser.start_overlap
+        )
     return SeparableEstimate(denoiser, start)

@@ -3,12 +3,11 @@
 import warnings
 from dataclasses import dataclass, field
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from opamp._checks import check_direction, check_real
 from opamp._jobs.eigen.routes import Method, find_pair
-from opamp._jobs.eigen.search import Search
+from opamp._jobs.eigen.search import Search, default_budget, with_positive_peak
 from opamp._matrices.adapt import as_square_matrix
 from opamp._progress import progress_bar
 from opamp._seeds import freeze_seed
@@ -101,7 +100,7 @@ def leading_eigenpair(
     size = rows_of.shape[0]
     tol = check_real("tol", tol, minimum=0)
     guess = None if start is None else check_direction("start", start, size)
-    budget = 1000.0 + 20 * size
+    budget = default_budget(size)
     if max_passes is not None:
         budget = check_real("max_passes", max_passes, above=0)
     with progress_bar("eigenpair", shown=progress) as report:
@@ -118,7 +117,7 @@ def leading_eigenpair(
     best, converged = search.best, search.converged
     if not converged:
         warnings.warn(_shortfall(search), ConvergenceWarning, stacklevel=2)
-    vector = best.vector * np.sign(best.vector[np.abs(best.vector).argmax()])
+    vector = with_positive_peak(best.vector)
     value = best.value * search.scale
     return Eigenpair(value, vector, best.residual, search.passes, converged, method)
 

@@ -5,7 +5,8 @@ import sys
 
 from opamp._checks import real_array
 from opamp._matrices.dense import DenseMatrix, as_float64
-from opamp._matrices.foreign import OperatorMatrix, UserMatrix
+from opamp._matrices.foreign import OperatorMatrix, TrustedMatrix, UserMatrix
+from opamp._matrices.frame import frame_array, is_frame
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
@@ -23,12 +24,14 @@ def as_row_matrix(matrix: object, *, symmetric: bool = False) -> RowMatrix:
         )
     if isinstance(matrix, LoadedMatrix):
         matrix = matrix.matrix
+    if is_frame(matrix):
+        matrix = frame_array(matrix, symmetric=symmetric)
     # A caller who has a SciPy object has imported SciPy, so we never need to.
     sparse = sys.modules.get("scipy.sparse")
     if sparse is not None and sparse.issparse(matrix):
         return SparseMatrix(matrix)
     if isinstance(matrix, RowMatrix):
-        return UserMatrix(matrix)
+        return matrix if isinstance(matrix, TrustedMatrix) else UserMatrix(matrix)
     linalg = sys.modules.get("scipy.sparse.linalg")
     if linalg is not None and isinstance(matrix, linalg.LinearOperator):
         return OperatorMatrix(matrix)

@@ -69,6 +69,10 @@ class DenseMatrix:
             return _core.dense_product(self.by_rows, vector, rows)
         return self._converted_product(as_float64(vector), rows)
 
+    def diagonal(self) -> Floats:
+        """Return the diagonal."""
+        return as_float64(self.array.diagonal())
+
     def _converted_product(self, vector: Floats, rows: Rows) -> Floats:
         indices = row_indices(rows)
         product = np.empty(len(indices))

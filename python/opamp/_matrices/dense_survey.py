@@ -36,18 +36,19 @@ def survey_dense(
     The same read fills `narrow`, which needs a matrix that the kernel reads in place.
     """
     size = matrix.shape[0]
-    diagonal = as_float64(matrix.array.diagonal())
+    diagonal = matrix.diagonal()
     unit = 1.0
     with np.errstate(all="ignore"):
-        squares, product, transposed = _scan(matrix, probe, unit, narrow)
-        in_range = 1e-280 < squares + np.square(diagonal).sum() < 1e300
+        norms, product, transposed = _scan(matrix, probe, unit, narrow)
+        in_range = 1e-280 < norms.sum() + np.square(diagonal).sum() < 1e300
     if not in_range:
         # A power of two changes no digit, and brings the squares into float64's range.
         exponent = math.frexp(_largest_entry(matrix.array))[1]
         unit = math.ldexp(1.0, min(max(exponent, -1000), 1000))
         diagonal = diagonal / unit
-        squares, product, transposed = _scan(matrix, probe, unit, None)
+        norms, product, transposed = _scan(matrix, probe, unit, None)
 
+    squares = float(norms.sum())
     frobenius = math.sqrt(squares + np.square(diagonal).sum())
     _check_norm(frobenius * unit)
     difference = product - transposed
@@ -67,23 +68,23 @@ def survey_dense(
         probe=probe,
         product=(off_diagonal_product + diagonal * probe) * unit,
         passes=1,
+        row_shares=norms * (size / squares) if squares > 1e-300 else np.ones(size),
     )
 
 
 def _scan(
     matrix: DenseMatrix, probe: Floats, unit: float, narrow: _core.Triangle | None
-) -> tuple[float, Floats, Floats]:
-    """Return Σ entries², A·probe and Aᵀ·probe, for A = `by_rows`/unit without its diagonal."""
+) -> tuple[Floats, Floats, Floats]:
+    """Return row norms², A·probe and Aᵀ·probe, for A = `by_rows`/unit without its diagonal."""
     size = matrix.shape[0]
     in_place = matrix.in_place and unit == 1
-    squares, product, transposed = 0.0, np.empty(size), np.zeros(size)
+    norms, product, transposed = np.empty(size), np.empty(size), np.zeros(size)
     blocks = row_blocks(size, size, _IN_PLACE_BLOCK_BYTES) if in_place else row_blocks(size, size)
     for rows in blocks:
         block = matrix.by_rows[rows] if in_place else as_float64(matrix.by_rows[rows]) / unit
-        norms, product[rows], part = _core.survey(block, rows.start, probe, narrow)
-        squares += float(norms.sum())
+        norms[rows], product[rows], part = _core.survey(block, rows.start, probe, narrow)
         transposed += part
-    return squares, product, transposed
+    return norms, product, transposed
 
 
 def _check_norm(frobenius: float) -> None:

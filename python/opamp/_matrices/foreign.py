@@ -9,6 +9,25 @@ from opamp._rows import row_count, row_indices
 from opamp._types import Floats, Rows
 
 
+class TrustedMatrix:
+    """A `RowMatrix` of our own, which needs neither copies nor checks."""
+
+    shape: tuple[int, int]
+
+    def offered(self, name: str) -> Floats | None:
+        """Return the "diagonal" or the "row_squared_norms", if they are known."""
+        return None
+
+
+def offered_vector(matrix: object, name: str) -> Floats | None:
+    """Return the result of one of the protocol's optional methods, if `matrix` has it."""
+    if isinstance(matrix, TrustedMatrix):
+        return matrix.offered(name)
+    source = matrix.source if isinstance(matrix, UserMatrix) else matrix
+    method = getattr(source, name, None)
+    return real_array(f"matrix.{name}()", method()) if callable(method) else None
+
+
 class UserMatrix:
     """The caller's own `RowMatrix`."""
 

@@ -28,6 +28,8 @@ class Summary:
         A random vector of norm √n, and the matrix times it.
     passes
         The products that the survey took.
+    row_shares
+        Each row's squared norm without the diagonal ÷ their mean, if the survey came by them.
     """
 
     centre: float
@@ -37,6 +39,7 @@ class Summary:
     probe: Floats
     product: Floats
     passes: int
+    row_shares: Floats | None = None
 
     @property
     def spread(self) -> float:

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from opamp import _core
-from opamp._checks import check_direction, check_vector, describe, real_array
+from opamp._checks import check_direction, check_vector, describe
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.dense_survey import survey_dense
-from opamp._matrices.foreign import UserMatrix
+from opamp._matrices.foreign import offered_vector
 from opamp._matrices.protocol import RowMatrix, whole_product
 from opamp._matrices.sparse import SparseMatrix
 from opamp._matrices.summary import (
@@ -50,17 +50,30 @@ def survey(matrix: RowMatrix, seed: Seed = 0, narrow: _core.Triangle | None = No
     return summary
 
 
+def row_shares(matrix: RowMatrix, summary: Summary) -> Floats | None:
+    """Return each row's squared norm without the diagonal ÷ their mean, if they can be had."""
+    if summary.row_shares is not None:
+        return summary.row_shares
+    norms, diagonal = (offered_vector(matrix, name) for name in ("row_squared_norms", "diagonal"))
+    if norms is None or diagonal is None:
+        return None
+    with np.errstate(all="ignore"):
+        own = np.maximum(norms.astype(np.float64) - np.square(diagonal, dtype=np.float64), 0)
+        mean = float(own.mean())
+        # Under a huge diagonal the difference keeps no digits.
+        return own / mean if max(1e-290, 1e-9 * float(norms.mean())) < mean < math.inf else None
+
+
 def _draw_probe(stream: np.random.Generator, size: int) -> Floats:
     return check_direction("probe", stream.standard_normal(size))
 
 
 def _survey_by_probes(matrix: RowMatrix, stream: np.random.Generator) -> Summary:
     size = matrix.shape[0]
-    source = matrix.source if isinstance(matrix, UserMatrix) else matrix
-    diagonal = None
-    if callable(method := getattr(source, "diagonal", None)):
-        diagonal = check_vector("matrix.diagonal()", method(), size)
-    scale = _known_scale(source, size)
+    diagonal = offered_vector(matrix, "diagonal")
+    if diagonal is not None:
+        diagonal = check_vector("matrix.diagonal()", diagonal, size)
+    scale = _known_scale(matrix, size)
     if scale == math.inf:
         raise ValueError("matrix is too large for float64: its norm overflows, so scale it down")
 
@@ -99,9 +112,8 @@ def _known_scale(source: object, size: int) -> float | None:
         entries = source.csr.data
         if entries.dtype == np.float64:
             return norm(entries) / math.sqrt(size)
-    if not callable(method := getattr(source, "row_squared_norms", None)):
+    if (norms := offered_vector(source, "row_squared_norms")) is None:
         return None
-    norms = real_array("matrix.row_squared_norms()", method())
     if norms.shape != (size,) or (norms < 0).any():
         raise ValueError(
             f"matrix.row_squared_norms() must give {size} non-negative values, "

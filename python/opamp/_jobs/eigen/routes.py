@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from opamp import _core
 from opamp._checks import check_direction
 from opamp._jobs.eigen.krylov import Krylov
 from opamp._jobs.eigen.row_sweeps import sweep_rows
@@ -29,30 +30,44 @@ _LAPACK_SIZE = 128
 # With less spread than this beside the diagonal, centring would leave only rounding errors.
 _LEAST_SPREAD = 1e-10
 _PASSES_TO_REPAY_COPY = 6
+# An error of this share of the noise adds under 0.1% to the noise's variance.
+_ROUGH = 0.03
 
 
 def find_pair(
     matrix: RowMatrix,
     *,
     tol: float,
-    start: Floats | None,
     max_passes: float,
     seed: int,
-    narrow_copy: bool,
     report: Report,
+    start: Floats | None = None,
+    narrow_copy: bool = True,
+    centred: bool = False,
 ) -> tuple[Search, Method]:
-    """Check the matrix and search it. Return the search, and the method that finished it."""
+    """Check the matrix and search it. Return the search, and the method that finished it.
+
+    If `centred`, `tol` is relative to the eigenvalues' spread, whatever is added to the diagonal.
+    """
+
+    def begin(narrow: _core.Triangle | None = None) -> Search:
+        summary = survey(matrix, seed, narrow)
+        share = summary.spread / summary.scale if centred and summary.scale else 1.0
+        return Search(matrix, summary, max(tol * share, min(tol, 1e-13)), budget, report)
+
     # If the passes run out, the last one measures the start, which may still be the best there is.
     budget = max_passes - (start is not None)
     if isinstance(matrix, DenseMatrix) and matrix.in_place and matrix.shape[0] > _LAPACK_SIZE:
         low_rank = looks_low_rank(matrix, random_stream(seed, "sample of entries"))
         worth_packing = narrow_copy and budget >= _PASSES_TO_REPAY_COPY
         narrow = allocate_narrow(matrix) if worth_packing and not low_rank else None
-        search = Search(matrix, survey(matrix, seed, narrow), tol, budget, report)
+        search = begin(narrow)
         triangles = Triangles(search, matrix, narrow, may_pack=worth_packing and low_rank)
         method = _search_triangles(search, triangles, start, low_rank=low_rank)
+        if triangles.error < _ROUGH * search.spread and not low_rank:
+            search.rough_product = triangles.multiply
     else:
-        search = Search(matrix, survey(matrix, seed), tol, budget, report)
+        search = begin()
         method = _search_by_rows(search, start)
     if start is not None and not search.converged and search.passes + 1 <= max_passes:
         search.verify(start)

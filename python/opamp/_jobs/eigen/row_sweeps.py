@@ -1,17 +1,12 @@
 """Round-robin OpAMP on any `RowMatrix`, through the general recursion."""
 
-import itertools
-
 from opamp._iterators.estimates import SphereEstimate
+from opamp._iterators.passes import run_pass
 from opamp._iterators.recursion import Recursion
 from opamp._jobs.eigen.contraction import ContractionWatch
 from opamp._jobs.eigen.search import Candidate, Search
-from opamp._theory.schedules import block_bounds
 from opamp._types import Floats
 from opamp._vectors import dot, root_mean_square
-
-# More blocks save few passes, and each holds one more vector.
-_BLOCKS = 10
 
 
 def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
@@ -21,19 +16,16 @@ def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
         return [opening]
     estimate = SphereEstimate(start)
     recursion = Recursion(estimate, noise=search.summary.spread, centre=search.summary.centre)
-    bounds = block_bounds(search.size, _BLOCKS).tolist()
-    blocks = [slice(begin, end) for begin, end in itertools.pairwise(bounds)]
     watch = ContractionWatch(search.size)
     value, calibration, keeps_up, retried = search.centre, 0.7, True, False
     while keeps_up and search.passes_left >= 2:
         before = recursion.x.copy()
-        value = 0.0
-        for rows in blocks:
-            request = recursion.launch(rows)
-            product = search.matrix.row_product(request.vector, rows)
-            value += dot(request.vector[rows], product / search.scale) / search.size
-            recursion.land(request, product)
-        search.passes += 1
+        quadratic, landed = 0.0, 0
+        for sent, product in run_pass(search.matrix, recursion):
+            quadratic += dot(sent, product / search.scale)
+            landed += len(product)
+        value = quadratic / landed
+        search.passes += landed / search.size
         if search.stands_far_out(value):
             return [opening]
         # Near the fixed point a sweep moves each row by about its residual.

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from opamp._matrices.protocol import RowMatrix, whole_product
 from opamp._matrices.summary import Summary
 from opamp._progress import Report
@@ -37,6 +39,16 @@ def assess(vector: Floats, product: Floats) -> Candidate:
     return Candidate(vector, product, value, norm(product - value * vector) / max(abs(value), 1))
 
 
+def default_budget(size: int) -> float:
+    """Return passes enough for the hardest matrices, such as a path graph, which takes about n."""
+    return 1000.0 + 20 * size
+
+
+def with_positive_peak(vector: Floats) -> Floats:
+    """Return ± `vector`, whichever has a positive largest entry."""
+    return vector if vector[np.abs(vector).argmax()] > 0 else -vector
+
+
 class Search:
     """What every method shares. Products, values and spreads are in units of ‖M‖_F/√n."""
 
@@ -58,7 +70,9 @@ class Search:
         self.converged = False
         #: The matrix times a vector, from the caller's entries and in the caller's units.
         self.exact_product: Callable[[Floats], Floats] = partial(whole_product, matrix)
-        self._report = report
+        #: Like `product`, but free to err by a few percent of the noise.
+        self.rough_product: Callable[[Floats], Floats] = self.product
+        self.report = report
 
     @property
     def passes_left(self) -> float:
@@ -102,4 +116,4 @@ class Search:
     def show(self, residual: float) -> None:
         """Report progress, as the share of the digits gained."""
         digits = math.log(max(residual, 1e-300)) / math.log(min(max(self.tol, 1e-16), 0.5))
-        self._report(digits, f"{self.passes:.0f} passes, residual {residual:.0e}")
+        self.report(digits, f"{self.passes:.0f} passes, residual {residual:.0e}")

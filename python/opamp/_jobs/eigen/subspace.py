@@ -2,19 +2,8 @@
 
 import numpy as np
 
-from opamp import _core
 from opamp._types import Floats
-from opamp._vectors import dot, norm
-
-
-def inner_products(rows: Floats, vector: Floats) -> Floats:
-    """Return ``rows @ vector`` on the kernel's threads, since BLAS's would fight them."""
-    return _core.dense_product(rows, vector, slice(0, len(rows)))
-
-
-def combination(rows: Floats, weights: Floats) -> Floats:
-    """Return ``weights @ rows``, likewise."""
-    return _core.transposed_product(rows[: len(weights)], np.ascontiguousarray(weights))
+from opamp._vectors import combination, dot, inner_products, norm
 
 
 class Subspace:

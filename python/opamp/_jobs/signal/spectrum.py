@@ -1,0 +1,170 @@
+"""Read the model's parameters off a matrix: noise level, skew, strength and the rows' evenness."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from opamp._jobs.eigen.contraction import implied_strength
+from opamp._jobs.eigen.search import Search
+from opamp._jobs.signal.bulk import Bulk, edge_fluctuation, measure_bulk
+from opamp._jobs.signal.profile import Profile, Response, measure_profile, profile_edge, respond
+from opamp._matrices.deflation import LowRank
+from opamp._matrices.foreign import offered_vector
+from opamp._matrices.survey import row_shares
+from opamp._types import Floats
+
+# A threshold this many standard deviations above the mean top eigenvalue of noise raises a false
+# alarm about once in a hundred.
+_SIGNIFICANCE = 2.7
+_TRACY_WIDOM_MEAN, _TRACY_WIDOM_STD = -1.21, 1.27
+# A random graph of mean degree 10 has 0.32. Beyond this, uneven noise passes for a prior's tails.
+_UNEVEN = 0.42
+# Rounding errors stand in for the noise of a matrix that has none.
+_LEAST_NOISE = 1e-9
+# Below this share of the spread, the outliers' errors drown the noise in any one row.
+_MEASURABLE = 1e-2
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A matrix seen as centre × I + noise × (spike + other outliers + bulk).
+
+    Attributes
+    ----------
+    vector
+        The top eigenvector, of norm √n.
+    centre, noise
+        μ and σ, in the matrix's units.
+    outlier, threshold
+        The top eigenvalue and the least that counts as a signal, centred and in units of σ.
+    others
+        The further outliers, in the same units.
+    response
+        The spike that explains `outlier`, if there is one.
+    """
+
+    vector: Floats
+    centre: float
+    noise: float
+    skew: float
+    outlier: float
+    threshold: float
+    others: LowRank
+    profile: Profile
+    response: Response | None
+
+    @property
+    def detected(self) -> bool:
+        return self.outlier > self.threshold
+
+    @property
+    def uneven(self) -> bool:
+        return _is_uneven(self.profile, len(self.vector))
+
+    @property
+    def gram_skew(self) -> float:
+        """The skew that the model uses, which like a Gram matrix's is never negative."""
+        return max(self.skew, 0.0)
+
+    @property
+    def strength(self) -> float:
+        if self.response is not None:
+            return self.response.strength
+        return implied_strength(self.outlier - self.skew)
+
+    @property
+    def cosine(self) -> float:
+        """The predicted cosine between the eigenvector and the signal."""
+        strength = self.strength
+        unskewed = self.response.cosine if self.response else math.sqrt(1 - strength**-2)
+        return unskewed / math.sqrt(1 + self.gram_skew / strength)
+
+
+def _is_uneven(profile: Profile, size: int) -> bool:
+    return profile.unevenness > _UNEVEN + 2 / math.sqrt(size)
+
+
+def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
+    """Measure the noise around the pair that `search` found, in a matrix that has some spread."""
+    size, top, spread = search.size, search.best, search.spread
+    begun = search.passes
+
+    def centred(vector: Floats) -> Floats:
+        return (search.rough_product(vector) - search.centre * vector) / spread
+
+    def show() -> None:
+        search.report(0.4 + (search.passes - begun) / 300, "measuring the noise")
+
+    bulk = measure_bulk(centred, top.vector, stream.standard_normal(size), show)
+    values = np.append(bulk.outliers.values, (top.value - search.centre) / spread)
+    shares = row_shares(search.matrix, search.summary)
+    mean, noise = _bulk_moments(bulk, values, size, exact=shares is not None)
+    skew = (bulk.middle - mean) / noise
+
+    # The outliers' shares of the diagonal and of each row are no part of the noise.
+    loadings = np.square(np.vstack([bulk.outliers.vectors, top.vector]))
+    on_diagonal = np.einsum("k,ki->i", values, loadings)
+    diagonal = offered_vector(search.matrix, "diagonal") if noise > _MEASURABLE else None
+    if diagonal is not None:
+        diagonal = (diagonal / search.scale - search.centre) / spread - on_diagonal
+        diagonal = (diagonal - diagonal.mean()) / noise
+    squares = None
+    if shares is not None and noise > _MEASURABLE:
+        squares = shares * (search.summary.off_diagonal / search.summary.spread) ** 2
+        squares = np.maximum(
+            squares - np.einsum("k,ki->i", values**2, loadings) + on_diagonal**2, 0
+        )
+    profile = measure_profile(squares, diagonal, skew)
+    # A varied diagonal widens the spectrum, but is not noise.
+    unit = 1.0
+    if profile.diagonal is not None:
+        unit = math.sqrt(max(1 - float(profile.diagonal.var()), 1e-6))
+        profile = dataclasses.replace(profile, diagonal=profile.diagonal / unit)
+    threshold = _threshold(bulk, size, skew, bulk.half_width / noise, profile) / unit
+    noise, skew = noise * unit, skew / unit
+    outlier = (values[-1] - mean) / noise
+    alike = profile.variances is None and profile.diagonal is None
+    return Spectrum(
+        vector=top.vector * math.sqrt(size),
+        centre=(search.centre + mean * spread) * search.scale,
+        noise=noise * spread * search.scale,
+        skew=skew,
+        outlier=outlier,
+        threshold=threshold,
+        others=LowRank((bulk.outliers.values - mean) / noise, bulk.outliers.vectors),
+        profile=profile,
+        response=None if alike else respond(profile, outlier - skew, size),
+    )
+
+
+def _bulk_moments(bulk: Bulk, outliers: Floats, size: int, *, exact: bool) -> tuple[float, float]:
+    """Return the mean and standard deviation of the eigenvalues in the bulk.
+
+    All n have mean 0 and variance 1, which is `exact` if it came from the rows' norms.
+    """
+    rest = size - len(outliers)
+    if exact and rest > 0:
+        mean = -float(outliers.sum()) / rest
+        variance = (size - float(np.square(outliers).sum())) / rest - mean * mean
+        # Under a huge spike the difference keeps no digits.
+        if variance > 1e-6:
+            return mean, math.sqrt(variance)
+    return bulk.sampled_mean, max(bulk.half_width, _LEAST_NOISE)
+
+
+def _threshold(bulk: Bulk, size: int, skew: float, half_width: float, profile: Profile) -> float:
+    """Return the eigenvalue that noise alone seldom reaches."""
+    scale = edge_fluctuation(size, skew)
+    # Sparse or uneven rows push the edge out by their variance, and make it vary more.
+    variance = min(profile.unevenness, _UNEVEN) ** 2
+    edge = skew + max(2 + variance, 2 * half_width)
+    if profile.variances is not None and _is_uneven(profile, size):
+        edge, variance = skew + profile_edge(profile.variances), 0.0
+    doubt = math.sqrt(
+        (_TRACY_WIDOM_STD * scale) ** 2
+        + 2 * (1 + skew**2) / (size * bulk.samples)
+        + (variance / 4) ** 2
+    )
+    return edge + _TRACY_WIDOM_MEAN * scale + _SIGNIFICANCE * doubt
