@@ -1,6 +1,7 @@
 """`load_matrix` reads good files exactly, and refuses bad ones with the cause."""
 
 import dataclasses
+import gzip
 import io
 import os
 
@@ -170,6 +171,13 @@ def test_unusual_matrix_market(load, content, expected):
 def test_bad_matrix_market(load, content, cause):
     with pytest.raises(ValueError, match=rf"m\.mtx.*{cause}"):
         load(content)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_matrix_market_is_decoded_like_all_text(load, encoding):
+    content = f"\r%%MatrixMarket matrix {GENERAL}2 2 −3".replace("\n", "\r").encode(encoding)
+    loaded = load(gzip.compress(content), "M.MTX.GZ")
+    np.testing.assert_array_equal(dense(loaded.matrix), [[1, 0], [0, -3]])
 
 
 @pytest.mark.parametrize("whole", [GENERAL + "2 2 3", "array real symmetric\n2 2\n1.5e1\n2\n3"])

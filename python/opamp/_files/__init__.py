@@ -1,1 +1,1 @@
-"""Matrix files, with one reader a module."""
+"""Matrix files, with a reader for each format and the parts that they share."""

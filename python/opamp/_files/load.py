@@ -5,8 +5,11 @@ import stat
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from opamp._files.edges import read_edges
 from opamp._files.matrix_market import read_matrix_market
 from opamp._files.npy import read_npy
+from opamp._files.npz import read_npz
+from opamp._files.table import read_table
 from opamp._matrices.loaded import LoadedMatrix
 
 
@@ -20,7 +23,11 @@ class Format:
 
 FORMATS = {
     "npy": Format((".npy",), read_npy),
+    "npz": Format((".npz",), read_npz),
     "mtx": Format((".mtx", ".mm"), read_matrix_market),
+    "csv": Format((".csv", ".txt", ".dat"), read_table),
+    "tsv": Format((".tsv", ".tab"), read_table),
+    "edges": Format((".edges", ".edge", ".edgelist", ".el", ".ncol"), read_edges),
 }
 
 
@@ -29,17 +36,18 @@ def load_matrix(
 ) -> LoadedMatrix:
     """Read a real matrix from a file.
 
-    A ``.npy`` file is memory-mapped, read-only, and never unpickled. A Matrix Market file gives a
-    float64 array, sparse if the file lists coordinates. The matrix may have any shape: it is the
-    jobs that check for symmetry.
+    A ``.npy`` file is memory-mapped, read-only, and nothing is ever unpickled. Text, which may be
+    gzipped, gives float64: a sparse array for an edge list or Matrix Market coordinates, and else
+    a dense one. A table must be square, since its shape tells labels from entries. Other matrices
+    may have any shape, and it is the jobs that check for symmetry.
 
     Parameters
     ----------
     path : str or path
-    format : {"npy", "mtx"}, optional
-        By default the file's suffix decides.
+    format : {"npy", "npz", "mtx", "csv", "tsv", "edges"}, optional
+        By default the file's suffix decides. "csv" and "tsv" both read a table with any delimiter.
     key : str, optional
-        The matrix to take from a file that holds several. Both formats hold one, and refuse it.
+        The array to take from NumPy's ``.npz``. By default, the only one or the only square one.
 
     Returns
     -------
@@ -50,7 +58,7 @@ def load_matrix(
     Raises
     ------
     ValueError
-        If the file is malformed or truncated, or holds no real matrix.
+        If the file is malformed, truncated or ambiguous, or holds no real matrix.
     OSError
         If it cannot be opened.
 
@@ -73,17 +81,24 @@ def load_matrix(
     chosen = _format_by_suffix(name) if format is None else format
     if not isinstance(chosen, str) or chosen not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, got {chosen!r}")
-    if key is not None:
+    if key is not None and not isinstance(key, str):
+        raise TypeError(f"key must be a string, got {type(key).__name__}")
+    if key is not None and chosen != "npz":
         raise ValueError(f"key is {key!r}, but {chosen} files hold one matrix; leave the key out")
     try:
-        return FORMATS[chosen].read(name)
+        return FORMATS[chosen].read(name) if key is None else read_npz(name, key)
     except (TypeError, ValueError) as error:
         raise ValueError(f"cannot read {name!r}: {error}") from None
 
 
 def _format_by_suffix(path: str) -> str:
+    unpacked = path.lower().removesuffix(".gz")
+    if unpacked.endswith((".xls", ".xlsx", ".ods")):
+        raise ValueError(f"cannot read the workbook {path!r}; save the sheet as CSV")
+    if unpacked.endswith((".edges.txt", ".edgelist.txt")):
+        return "edges"
     for name, candidate in FORMATS.items():
-        if path.lower().endswith(candidate.suffixes):
+        if unpacked.endswith(candidate.suffixes):
             return name
     raise ValueError(
         f"cannot tell the format of {path!r} from its suffix; "

@@ -6,19 +6,17 @@ pads a truncated symmetric array with zeros.
 """
 
 import itertools
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
+from opamp._files.numerals import with_ascii_minus
+from opamp._files.sizes import check_shape_fits
+from opamp._files.text import excerpt, lines, read_text
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._types import Floats
-
-# A job keeps a few dozen float64 vectors, however few entries the matrix has.
-_WORKING_BYTES_PER_ROW = 32 * 8
-_EXCERPT_LENGTH = 60
 
 
 @dataclass(frozen=True)
@@ -37,11 +35,11 @@ class _Header:
 
 def read_matrix_market(path: str) -> LoadedMatrix:
     """Read coordinates as a CSR array and an array as a dense one, both of float64."""
-    # Latin-1 decodes every byte, so comments may be in any encoding.
-    with open(path, encoding="latin-1") as file:
-        header = _read_header(file)
-        _check_size(header, os.fstat(file.fileno()).st_size)
-        table = _read_table(file, header)
+    text = with_ascii_minus(read_text(path)).rstrip()
+    remaining = lines(text)
+    header = _read_header(remaining)
+    _check_size(header, len(text))
+    table = _read_table(remaining, text, header)
     return LoadedMatrix(_sparse(table, header) if header.sparse else _dense(table[:, 0], header))
 
 
@@ -50,12 +48,11 @@ def _content(line: str) -> list[str]:
 
 
 def _excerpt(words: list[str]) -> str:
-    return ascii(" ".join(words)[:_EXCERPT_LENGTH])
+    return excerpt(" ".join(words))
 
 
-def _read_header(file: TextIO) -> _Header:
-    # The limit keeps a large binary file from being read as one line.
-    banner = file.readline(1024).removeprefix("\xef\xbb\xbf").lower().split()
+def _read_header(remaining: Iterator[str]) -> _Header:
+    banner = next(filter(str.strip, remaining), "")[:1024].lower().split()
     if len(banner) != 5 or banner[0].lstrip("%") != "matrixmarket" or banner[1] != "matrix":
         raise ValueError(
             "the first line must be like '%%MatrixMarket matrix coordinate real symmetric', "
@@ -65,7 +62,7 @@ def _read_header(file: TextIO) -> _Header:
     _check_kind(layout, field, symmetry)
     sparse, symmetric = layout == "coordinate", symmetry == "symmetric"
 
-    sizes = next(filter(None, map(_content, file)), [])
+    sizes = next(filter(None, map(_content, remaining)), [])
     if len(sizes) != 2 + sparse or not all(word.isdecimal() and len(word) < 40 for word in sizes):
         expected = "rows, columns and entries" if sparse else "rows and columns"
         raise ValueError(f"the size line must count the {expected}, got {_excerpt(sizes)}")
@@ -100,25 +97,20 @@ def _check_size(header: _Header, file_bytes: int) -> None:
             f"the header promises {header.entries} entries, which {file_bytes} bytes cannot hold; "
             "the file is truncated or its header is wrong"
         )
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if max(header.shape) * _WORKING_BYTES_PER_ROW > memory:
-        raise ValueError(
-            f"the header claims shape {header.shape}, whose vectors alone would not fit in this "
-            f"machine's {memory / 1e9:.0f} GB of memory"
-        )
+    check_shape_fits(header.shape)
 
 
-def _read_table(file: TextIO, header: _Header) -> Floats:
+def _read_table(remaining: Iterator[str], text: str, header: _Header) -> Floats:
     """Return one row of numbers for each entry."""
     table = np.empty((0, header.width))
     # Peeking spares `loadtxt` an empty input, about which it warns.
-    if first := next(filter(_content, file), None):
+    if first := next(filter(_content, remaining), None):
         try:
-            table = np.loadtxt(itertools.chain([first], file), comments="%", ndmin=2)
+            table = np.loadtxt(itertools.chain([first], remaining), comments="%", ndmin=2)
         except ValueError:
-            raise _explain_bad_line(file, header) from None
+            raise _explain_bad_line(text, header) from None
     if table.shape[1] != header.width:
-        raise _explain_bad_line(file, header)
+        raise _explain_bad_line(text, header)
     if len(table) != header.entries:
         fault = "truncated" if len(table) < header.entries else "too long"
         raise ValueError(
@@ -130,17 +122,17 @@ def _read_table(file: TextIO, header: _Header) -> Floats:
     return table
 
 
-def _numbered_entries(file: TextIO) -> Iterator[tuple[int, list[str]]]:
-    file.seek(0)
-    file.readline()
-    lines = ((number, words) for number, line in enumerate(file, 2) if (words := _content(line)))
-    return itertools.islice(lines, 1, None)
+def _numbered_entries(text: str) -> Iterator[tuple[int, list[str]]]:
+    filled = ((number, line) for number, line in enumerate(lines(text), 1) if line.strip())
+    after_banner = itertools.islice(filled, 1, None)
+    content = ((number, words) for number, line in after_banner if (words := _content(line)))
+    return itertools.islice(content, 1, None)
 
 
-def _explain_bad_line(file: TextIO, header: _Header) -> ValueError:
+def _explain_bad_line(text: str, header: _Header) -> ValueError:
     """Read again, slowly, to find the line: NumPy's messages count only rows of data."""
     expected = {1: "one number", 2: "a row and a column", 3: "a row, a column and a number"}
-    for number, words in _numbered_entries(file):
+    for number, words in _numbered_entries(text):
         if len(words) != header.width or not all(map(_is_number, words)):
             return ValueError(
                 f"line {number} must hold {expected[header.width]}, got {_excerpt(words)}"

@@ -2,7 +2,7 @@
 
 import math
 import os
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import numpy as np
 
@@ -13,10 +13,8 @@ from opamp._matrices.loaded import LoadedMatrix
 def read_npy(path: str) -> LoadedMatrix:
     """Map the array, once its header is known to agree with the file's size."""
     with open(path, "rb") as file:
-        shape, by_columns, dtype = _read_header(file)
-        check_real_dtype("the matrix", dtype)
-        if len(shape) != 2 or min(shape) < 1:
-            raise ValueError(f"the matrix must have two non-empty dimensions, got shape {shape}")
+        shape, by_columns, dtype = read_header(file)
+        check_matrix(shape, dtype)
         offset = file.tell()
         needed = math.prod(shape) * dtype.itemsize
         present = os.fstat(file.fileno()).st_size - offset
@@ -29,7 +27,15 @@ def read_npy(path: str) -> LoadedMatrix:
         return LoadedMatrix(np.memmap(file, dtype, "r", offset, shape, "F" if by_columns else "C"))
 
 
-def _read_header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def check_matrix(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    """Refuse a header that does not describe a real matrix."""
+    check_real_dtype("the matrix", dtype)
+    if len(shape) != 2 or min(shape) < 1:
+        raise ValueError(f"the matrix must have two non-empty dimensions, got shape {shape}")
+
+
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Return the shape, whether the order is by columns, and the type."""
     layout = np.lib.format
     try:
         major, _ = layout.read_magic(file)

@@ -1,0 +1,149 @@
+"""NumPy's `.npz` archives, and the sparse matrices that SciPy saves in them."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opamp._files.npy import check_matrix, read_header
+from opamp._files.sizes import check_shape_fits
+from opamp._files.text import excerpt
+from opamp._matrices.loaded import LoadedMatrix
+from opamp._memory import free_memory
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
+
+_MOST_NAMES_SHOWN = 10
+
+
+def read_npz(path: str, key: str | None = None) -> LoadedMatrix:
+    """Read the array `key`, or else the only matrix, in the type that it was saved in."""
+    import lzma
+    import zipfile
+    import zlib
+
+    # `zipfile` reports damage in many ways, among them a seek to before the file's start.
+    damage = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError)
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return LoadedMatrix(_read_matrix(_Archive(archive), key))
+        except (*damage, UnicodeDecodeError):
+            raise ValueError(
+                "it is truncated, damaged or not an .npz archive; write it with numpy.savez or "
+                "scipy.sparse.save_npz"
+            ) from None
+
+
+class _Archive:
+    """The arrays in an archive, of which only the headers are read until one is asked for."""
+
+    def __init__(self, archive: "ZipFile") -> None:
+        self._archive = archive
+        self.headers: dict[str, tuple[tuple[int, ...], bool, np.dtype[Any]]] = {}
+        for name in archive.namelist():
+            if name.endswith(".npy") and not name.startswith("__MACOSX/"):
+                with archive.open(name) as member:
+                    self.headers[name.removesuffix(".npy")] = read_header(member)
+
+    def read(self, name: str) -> NDArray[Any]:
+        if name not in self.headers:
+            raise ValueError(f"its sparse matrix has no {name!r}; save it again")
+        with self._archive.open(f"{name}.npy") as member:
+            shape, _, dtype = read_header(member)
+            needed = math.prod(shape) * dtype.itemsize
+            present = self._archive.getinfo(f"{name}.npy").file_size - member.tell()
+            if needed != present:
+                raise ValueError(
+                    f"the array {excerpt(name)} is truncated or damaged: shape {shape} of {dtype} "
+                    f"takes {needed} bytes, and it has {present}"
+                )
+            if needed > free_memory():
+                raise ValueError(
+                    f"the array {excerpt(name)} takes {needed / 1e9:.1f} GB, more than the free "
+                    "memory; save it as .npy, which is read from the disk as needed"
+                )
+            member.seek(0)
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    def integers(self, name: str, dimensions: int = 1) -> NDArray[Any]:
+        array = self.read(name)
+        if array.dtype.kind not in "iu" or array.ndim != dimensions:
+            raise ValueError(f"its sparse matrix's {name!r} is not a list of integers")
+        return array
+
+
+def _read_matrix(archive: _Archive, key: str | None) -> Any:
+    headers = archive.headers
+    if {"format", "shape", "data"} <= headers.keys() and headers["format"][2].kind in "SU":
+        if key is not None:
+            raise ValueError(f"key is {key!r}, but it holds one sparse matrix; leave the key out")
+        return _read_sparse(archive)
+    if not headers:
+        raise ValueError("it holds no arrays; write it with numpy.savez")
+    if key is None:
+        matrices = {
+            name: shape
+            for name, (shape, _, dtype) in headers.items()
+            if len(shape) == 2 and dtype.kind in "biufc"
+        }
+        square = [name for name, (rows, columns) in matrices.items() if rows == columns]
+        choices = list(headers) if len(headers) == 1 else square
+        key = choices[0] if len(choices) == 1 else None
+        fault = f"it holds {len(square) or 'no'} square matrices"
+    else:
+        fault = f"it has no array {key!r}"
+    if key is None or key not in headers:
+        shown = [f"{excerpt(name)} {headers[name][0]}" for name in headers][:_MOST_NAMES_SHOWN]
+        more = ", ..." if len(headers) > len(shown) else ""
+        raise ValueError(f"{fault}; give the key, one of {', '.join(shown)}{more}")
+    check_matrix(headers[key][0], headers[key][2])
+    return archive.read(key)
+
+
+def _read_sparse(archive: _Archive) -> Any:
+    """Check every index first: `scipy.sparse.load_npz` does not, and SciPy's C++ trusts them."""
+    from scipy import sparse
+
+    layout = "".join(archive.read("format").astype(str).ravel()[:1])
+    shape = tuple(archive.integers("shape").tolist())
+    check_matrix(shape, archive.headers["data"][2])
+    check_shape_fits(shape)
+    data = archive.read("data")
+    dimensions = {"csr": 1, "csc": 1, "coo": 1, "dia": 2, "bsr": 3}
+    if dimensions.get(layout) != data.ndim:
+        raise ValueError(
+            f"its sparse format must be one of {', '.join(dimensions)}, with data to match, "
+            f"got {excerpt(layout)} with data of shape {data.shape}"
+        )
+    # SciPy computes with neither half precision nor a foreign byte order.
+    data = data.astype("f4" if data.dtype.char == "e" else data.dtype.newbyteorder("="), copy=False)
+    if layout == "coo":
+        joined = "coords" in archive.headers
+        places = archive.integers("coords", 2) if joined else map(archive.integers, ("row", "col"))
+        checked = (_within(part, size) for part, size in zip(places, shape, strict=True))
+        return sparse.coo_array((data, tuple(checked)), shape=shape)
+    if layout == "dia":
+        offsets = archive.integers("offsets")
+        if len(offsets) != len(data):
+            raise ValueError("its sparse matrix does not have one offset for each diagonal")
+        # A diagonal outside the matrix is allowed, and holds nothing.
+        inside = (offsets > -shape[0]) & (offsets < shape[1])
+        return sparse.dia_array((data[inside], offsets[inside]), shape=shape)
+    height, width = data.shape[1:] or (1, 1)
+    if not height or not width or shape[0] % height or shape[1] % width:
+        raise ValueError(f"its blocks of shape {(height, width)} do not tile the shape {shape}")
+    limit = shape[0] if layout == "csc" else shape[1] // width
+    indices = _within(archive.integers("indices"), limit)
+    starts = _within(archive.integers("indptr"), len(indices) + 1)
+    if (starts[1:] < starts[:-1]).any():
+        raise ValueError("its sparse matrix's 'indptr' decreases; the file is damaged")
+    return getattr(sparse, f"{layout}_array")((data, indices, starts), shape=shape)
+
+
+def _within(indices: NDArray[Any], limit: int) -> NDArray[Any]:
+    if len(indices) and not 0 <= int(indices.min()) <= int(indices.max()) < limit:
+        raise ValueError("its sparse matrix has indices outside its shape; the file is damaged")
+    return indices
