@@ -9,7 +9,7 @@ from opamp._jobs.eigenpair import leading_eigenpair
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this subcommand's options."""
-    file_job.add_arguments(parser)
+    file_job.add_arguments(parser, saved="the vector, as .npy or .csv")
     parser.add_argument(
         "--tol", type=float, default=1e-8, help="the largest relative residual (default: 1e-8)"
     )
@@ -20,4 +20,6 @@ def run(arguments: argparse.Namespace) -> int:
     tol = check_real("--tol", arguments.tol, minimum=0)
     loaded = file_job.load(arguments)
     pair = leading_eigenpair(loaded, tol=tol, progress=console.wants_progress())
-    return file_job.report(arguments, loaded, pair, {"vector": pair.vector})
+    file_job.save(arguments, loaded, {"vector": pair.vector})
+    console.show_fields(file_job.scalar_fields(pair), as_json=arguments.json)
+    return file_job.exit_code(pair)

@@ -7,40 +7,57 @@ from typing import Any
 
 import numpy as np
 
-from opamp._cli import console, out_file
+from opamp._cli import out_file
 from opamp._files.load import FORMATS, load_matrix
 from opamp._matrices.loaded import LoadedMatrix
+from opamp._matrices.modularity import modularity
 from opamp._types import Floats
 
 _NOT_CONVERGED = 1
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, *, saved: str) -> None:
     """Add the input file and the options for reading it and for the output."""
     parser.add_argument("file", metavar="FILE", help="a real symmetric matrix")
-    parser.add_argument("--format", choices=FORMATS, help="the format of FILE (default: by suffix)")
-    parser.add_argument("--key", help="the matrix to take, in a format that holds several")
+    parser.add_argument(
+        "--format",
+        choices=FORMATS,
+        help="the format of FILE (default: by suffix; a .csv or .txt edge list needs 'edges')",
+    )
+    parser.add_argument(
+        "--key", help="the array to take from an .npz (default: the only square one)"
+    )
+    parser.add_argument(
+        "--modularity",
+        action="store_true",
+        help="take FILE as a graph, and use its modularity matrix to find two communities",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--out", metavar="OUT", help="save the vector, as .npy or .csv")
+    parser.add_argument("--out", metavar="OUT", help=f"save {saved}")
 
 
 def load(arguments: argparse.Namespace) -> LoadedMatrix:
     """Read the matrix, once it is known that the answer can be saved."""
     if arguments.out is not None:
-        out_file.check(arguments.out, source=arguments.file)
-    return load_matrix(arguments.file, format=arguments.format, key=arguments.key)
+        out_file.check("--out", arguments.out, out_file.SUFFIXES, source=arguments.file)
+    loaded = load_matrix(arguments.file, format=arguments.format, key=arguments.key)
+    return LoadedMatrix(modularity(loaded), loaded.labels) if arguments.modularity else loaded
 
 
-def report(
-    arguments: argparse.Namespace, loaded: LoadedMatrix, result: Any, columns: Mapping[str, Floats]
-) -> int:
-    """Save `columns`, print the scalar fields of the dataclass `result`, and give the exit code."""
-    # Saving comes first, so that a closed pipe cannot lose the work.
+def save(
+    arguments: argparse.Namespace, loaded: LoadedMatrix, columns: Mapping[str, Floats]
+) -> None:
+    """Write `--out`. Do so before printing, so that a closed pipe cannot lose the work."""
     if arguments.out is not None:
         out_file.write(arguments.out, columns, loaded.labels)
+
+
+def scalar_fields(result: Any) -> dict[str, object]:
+    """Return the numbers, flags and words among the fields of the dataclass `result`."""
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    scalars = {
-        name: np.asarray(value).item() for name, value in fields.items() if np.isscalar(value)
-    }
-    console.show_fields(scalars, as_json=arguments.json)
+    return {name: np.asarray(value).item() for name, value in fields.items() if np.isscalar(value)}
+
+
+def exit_code(result: Any) -> int:
+    """Return the exit code of a job that ended with `result`."""
     return 0 if result.converged else _NOT_CONVERGED

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import opamp
-from opamp._cli import console, demo, eig, figures, info
+from opamp._cli import console, demo, eig, estimate, figures, info
 
 # Each has a docstring for its help, `add_arguments(parser)` and `run(arguments)`.
-_SUBCOMMANDS = {"demo": demo, "eig": eig, "figures": figures, "info": info}
+_SUBCOMMANDS = {"demo": demo, "eig": eig, "estimate": estimate, "figures": figures, "info": info}
 
 _BAD_INPUT = 2
 # As a shell reports SIGINT and SIGPIPE.

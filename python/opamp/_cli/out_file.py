@@ -1,4 +1,4 @@
-"""The file that `--out` names: checked before the work, and replaced whole or not at all."""
+"""Output files: checked before the work, and replaced whole or not at all."""
 
 import csv
 import io
@@ -14,29 +14,37 @@ import numpy as np
 
 from opamp._types import Floats
 
+SUFFIXES = (".npy", ".csv")
+
 # Spreadsheets run a cell that opens with one of these signs, unless it is a plain number.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r\n])")
 
 
-def check(path: str, *, source: str) -> None:
-    """Refuse a destination that `write` could not, or should not, replace."""
-    if not path.lower().endswith((".npy", ".csv")):
-        raise ValueError(f"--out must end in .npy or .csv, got {path!r}")
+def check(option: str, path: str, suffixes: tuple[str, ...], *, source: str) -> None:
+    """Refuse a destination that `replace` could not, or should not, replace."""
+    if not path.lower().endswith(suffixes):
+        choices = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise ValueError(f"{option} must end in {choices}, got {path!r}")
     if os.path.exists(path):
         if not os.path.isfile(path):
-            raise ValueError(f"--out must be a regular file, but {path!r} is not")
+            raise ValueError(f"{option} must be a regular file, but {path!r} is not")
         if os.path.exists(source) and os.path.samefile(path, source):
-            raise ValueError(f"--out {path!r} is the input file; choose another name")
+            raise ValueError(f"{option} {path!r} is the input file; choose another name")
         if not os.access(path, os.W_OK):
-            raise ValueError(f"cannot write --out {path!r}: the file is read-only")
-    with _draft(path) as (draft, _):
+            raise ValueError(f"cannot write {option} {path!r}: the file is read-only")
+    with _draft(option, path) as (draft, _):
         draft.touch()
 
 
 def write(path: str, columns: Mapping[str, Floats], labels: Sequence[str] | None) -> None:
     """Save every column as CSV, or the first as `.npy`."""
     content = _as_csv(columns, labels) if path.lower().endswith(".csv") else _as_npy(columns)
-    with _draft(path) as (draft, target):
+    replace("--out", path, content)
+
+
+def replace(option: str, path: str, content: bytes) -> None:
+    """Put `content` at `path` in one step."""
+    with _draft(option, path) as (draft, target):
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
@@ -47,7 +55,7 @@ def write(path: str, columns: Mapping[str, Floats], labels: Sequence[str] | None
 
 
 @contextmanager
-def _draft(path: str) -> Iterator[tuple[Path, Path]]:
+def _draft(option: str, path: str) -> Iterator[tuple[Path, Path]]:
     """Yield a temporary path on the destination's file system, and the destination."""
     target = Path(os.path.realpath(path))
     try:
@@ -55,7 +63,7 @@ def _draft(path: str) -> Iterator[tuple[Path, Path]]:
         with tempfile.TemporaryDirectory(prefix=".opamp-", dir=target.parent) as folder:
             yield Path(folder, target.name), target
     except OSError as error:
-        raise ValueError(f"cannot write --out {path!r}: {error.strerror or error}") from None
+        raise ValueError(f"cannot write {option} {path!r}: {error.strerror or error}") from None
 
 
 def _as_npy(columns: Mapping[str, Floats]) -> bytes:

@@ -41,13 +41,13 @@ _LAST_STEP = 100
 _MARK_SPACING = 0.03
 
 
-def check_matplotlib() -> None:
+def check_matplotlib(feature: str = "figures") -> None:
     """Refuse, with the remedy, if nothing could be drawn."""
     try:
         import matplotlib.backends.backend_agg  # noqa: F401
     except ImportError as error:
         raise ValueError(
-            f"figures needs matplotlib ({error}); install it with 'pip install matplotlib'"
+            f"{feature} needs matplotlib ({error}); install it with 'pip install matplotlib'"
         ) from None
 
 

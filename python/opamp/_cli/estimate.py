@@ -1,0 +1,69 @@
+"""Estimate the signal in a matrix file, and say how far to trust it."""
+
+import argparse
+import warnings
+
+from opamp._cli import console, file_job, out_file
+from opamp._figures import estimate_plot
+from opamp._figures.drawing import check_matplotlib
+from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
+from opamp._matrices.adapt import as_square_matrix
+from opamp._matrices.loaded import LoadedMatrix
+from opamp._progress import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this subcommand's options."""
+    file_job.add_arguments(parser, saved="each entry's mean as .npy, or with its variance as .csv")
+    parser.add_argument(
+        "--plot",
+        metavar="IMAGE",
+        help="draw the entries, the prior and the convergence, as .png, .pdf or .svg",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Run the subcommand, and return its exit code."""
+    _check_plot(arguments)
+    loaded = file_job.load(arguments)
+    matrix = as_square_matrix(loaded)
+    with progress_bar("estimate", shown=console.wants_progress()) as report:
+        outcome = run_estimate(matrix, None, 0, report)
+    return _report(arguments, loaded, outcome)
+
+
+def _check_plot(arguments: argparse.Namespace) -> None:
+    if arguments.plot is not None:
+        out_file.check("--plot", arguments.plot, estimate_plot.SUFFIXES, source=arguments.file)
+        check_matplotlib("--plot")
+
+
+def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcome) -> int:
+    fit = outcome.fit
+    for caution in outcome.cautions:
+        warnings.warn(caution, stacklevel=1)
+    file_job.save(arguments, loaded, {"mean": fit.mean, "variance": fit.variance})
+    if arguments.plot is not None:
+        image = estimate_plot.render(outcome, arguments.plot.lower().rpartition(".")[2])
+        out_file.replace("--plot", arguments.plot, image)
+    if arguments.json:
+        console.show_fields(file_job.scalar_fields(fit), as_json=True)
+    else:
+        print(fit.message, end="\n\n")
+        console.show_fields(_rounded(fit), as_json=False)
+    return file_job.exit_code(fit)
+
+
+def _rounded(fit: SignalEstimate) -> dict[str, object]:
+    """Return the fields, without the digits that statistical error makes meaningless."""
+    return {
+        "detected": fit.detected,
+        "correlation": f"{fit.correlation:.3f}",
+        "strength": f"{fit.strength:.3g}",
+        "noise_std": f"{fit.noise_std:.3g}",
+        # Adding zero turns −0.0 into 0.0.
+        "skew": f"{round(fit.skew, 2) + 0.0:.2f}",
+        "passes": f"{fit.passes:.0f}",
+        "converged": fit.converged,
+        "method": fit.method,
+    }
