@@ -8,7 +8,7 @@ import os
 import numpy as np
 import pytest
 
-from opamp import _memory
+from opamp import _cgroups, _memory
 
 
 def version_2(folder, limit, used):
@@ -47,11 +47,11 @@ def test_room_in_a_container(tmp_path, membership, files, room):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     (tmp_path / "membership").write_text(membership)
-    assert _memory._container_memory(tmp_path, tmp_path / "membership") == room
+    assert _cgroups.memory_room(tmp_path, tmp_path / "membership") == room
 
 
 def test_a_system_without_control_groups_has_no_limit(tmp_path):
-    assert _memory._container_memory(tmp_path, tmp_path / "missing") == math.inf
+    assert _cgroups.memory_room(tmp_path, tmp_path / "missing") == math.inf
 
 
 def test_the_machine_offers_what_is_available(monkeypatch):
@@ -69,7 +69,7 @@ def test_without_a_report_half_the_machine_is_assumed_free(monkeypatch, tmp_path
 @pytest.mark.parametrize(("machine", "container"), [(5, 9), (9, 5), (5, math.inf)])
 def test_the_tighter_limit_holds(monkeypatch, machine, container):
     monkeypatch.setattr(_memory, "_machine_memory", lambda: machine)
-    monkeypatch.setattr(_memory, "_container_memory", lambda: container)
+    monkeypatch.setattr(_memory, "memory_room", lambda: container)
     assert _memory.free_memory() == 5
 
 

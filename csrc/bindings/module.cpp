@@ -3,6 +3,35 @@
 #include "arrays.hpp"
 #include "opamp/runtime.hpp"
 
+namespace {
+
+namespace py = pybind11;
+
+// Python handles signals on its main thread only. Others must not take the GIL for nothing, since
+// one that does so while the interpreter exits is ended on the spot.
+unsigned long main_thread = 0;
+
+bool signal_raised() {
+  if (PyThread_get_thread_ident() != main_thread) return false;
+  py::gil_scoped_acquire acquire;
+  return PyErr_CheckSignals() != 0;
+}
+
+void forward_signals() {
+  const auto threading = py::module_::import("threading");
+  main_thread = threading.attr("main_thread")().attr("ident").cast<unsigned long>();
+  opamp::set_interrupt_check(signal_raised);
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      if (error) std::rethrow_exception(error);
+    } catch (const opamp::Interrupted&) {
+      // The signal's handler has already set the Python exception.
+    }
+  });
+}
+
+}  // namespace
+
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of opamp. It is private: use the functions of the package.";
   module.attr("version") = OPAMP_VERSION;
@@ -10,7 +39,9 @@ PYBIND11_MODULE(_core, module) {
   module.def("current_isa", &opamp::current_isa);
   module.def("select_isa", &opamp::select_isa);
   module.def("max_threads", &opamp::max_threads);
+  module.def("limit_default_threads", &opamp::limit_default_threads);
   module.def("has_openmp", &opamp::has_openmp);
+  forward_signals();
   opamp::bindings::bind_products(module);
   opamp::bindings::bind_trace(module);
   opamp::bindings::bind_triangle(module);

@@ -34,6 +34,7 @@ std::unique_ptr<SharedTriangle> share(std::unique_ptr<Triangle> triangle) {
 
 std::unique_ptr<SharedTriangle> dense_triangle(const py::array& matrix) {
   return with_dense(matrix, [](auto view) {
+    py::gil_scoped_release release;
     return share(std::make_unique<decltype(DenseTriangle(view))>(view));
   });
 }

@@ -14,7 +14,7 @@ void row_product(const Dense<T>& matrix, const V* vector, Rows rows, V* out) {
   const auto dot_rows = kernels::products<T, V>().dot_rows;
   run_team(threads_for(rows.size() * matrix.columns * Index{sizeof(T)}), [&](Member member) {
     const Span share = member.share({0, rows.size()}, kProductRows);
-    for (Index k = share.begin; k < share.end; k += kProductRows) {
+    for (Index k = share.begin; k < share.end && !member.interrupted(); k += kProductRows) {
       const Index count = std::min<Index>(kProductRows, share.end - k);
       const T* pointers[kProductRows];
       for (Index r = 0; r < count; ++r) pointers[r] = matrix.row(rows[k + r]);
@@ -43,7 +43,10 @@ void transposed_product(const Dense<T>& matrix, const double* vector, double* ou
   run_team(threads_for(matrix.rows * matrix.columns * Index{sizeof(T)}), [&](Member member) {
     const Span share = member.share({0, matrix.columns}, kColumnGrain);
     std::fill(out + share.begin, out + share.end, 0.0);
-    add_rows({matrix.data, matrix.stride, matrix.rows}, share, vector, out);
+    for (Index top = 0; top < matrix.rows && !member.interrupted(); top += kProductRows) {
+      const Index count = std::min<Index>(kProductRows, matrix.rows - top);
+      add_rows({matrix.row(top), matrix.stride, count}, share, vector + top, out);
+    }
   });
 }
 

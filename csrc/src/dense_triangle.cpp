@@ -33,12 +33,16 @@ struct DenseStore {
 template <class T>
 DenseTriangle<T>::DenseTriangle(const Dense<T>& matrix) : matrix_(matrix), diagonal_(matrix.rows) {
   if (matrix.rows != matrix.columns) throw std::invalid_argument("matrix must be square");
-  for (Index i = 0; i < matrix.rows; ++i) diagonal_[i] = matrix.row(i)[i];
+  // From a file, each entry may be a read of the disk.
+  run_team(1, [&](Member member) {
+    for (Index i = 0; i < size() && !member.interrupted(); ++i) diagonal_[i] = matrix.row(i)[i];
+  });
 }
 
+// A sweep has some thirty barriers, so a thread needs four times the usual work to pay.
 template <class T>
 int DenseTriangle<T>::threads() const {
-  return threads_for(size() * size() / 2 * Index{sizeof(T)});
+  return threads_for(size() * size() / 8 * Index{sizeof(T)});
 }
 
 template <class T>

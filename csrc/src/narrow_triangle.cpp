@@ -130,7 +130,7 @@ void NarrowTriangle::pack(const Dense<T>& matrix) {
   }
   run_team(threads_for(size() * size() / 2 * Index{sizeof(T)}), [&](Member member) {
     const Span rows = member.share_triangle(size(), kRows);
-    for (Index i = rows.begin; i < rows.end; ++i) {
+    for (Index i = rows.begin; i < rows.end && !member.interrupted(); ++i) {
       const auto scan = kernels::scans<T>().scan_within(matrix.row(i), i, kUnbounded);
       pack_row(i, matrix.row(i), scan.squares, scan.largest);
     }
@@ -145,8 +145,8 @@ double NarrowTriangle::error() const {
   return std::sqrt(squares / size()) * store.unit();
 }
 
-// A byte takes about as long to convert as two take to read.
-int NarrowTriangle::threads() const { return threads_for(size() * size()); }
+// A sweep has some thirty barriers, so a thread needs several times the usual work to pay.
+int NarrowTriangle::threads() const { return threads_for(size() * size() / 6); }
 
 void NarrowTriangle::multiply(const double* x, double* out) const {
   const Store store(*this);

@@ -74,7 +74,7 @@ void survey(const Dense<T>& block, Index first_row, const double* probe, const S
   run_team(threads, [&](Member member) {
     Surveyor<T> surveyor(kernel, probe, thread_sums.data() + member.rank * size, narrow);
     const Span share = member.share({0, block.rows}, kScanRows);
-    for (Index k = share.begin; k < share.end; k += kScanRows) {
+    for (Index k = share.begin; k < share.end && !member.interrupted(); k += kScanRows) {
       const Index count = std::min<Index>(kScanRows, share.end - k);
       RowScan scans[kScanRows] = {};
       surveyor.scan({block.row(k), block.stride, count}, first_row + k, size, scans);

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <cmath>
 
 #include "../kernels/table.hpp"
@@ -17,10 +18,37 @@ namespace opamp {
 
 using kernels::Span;
 
+// Whether the caller wants a parallel region to end early.
+class Interruption {
+ public:
+  bool requested() const { return requested_.load(std::memory_order_relaxed); }
+
+  // Only the calling thread may ask. Most calls return at once.
+  void ask() {
+    if (++calls_ % kCallsPerLook == 0) look();
+  }
+
+ private:
+  static constexpr unsigned kCallsPerLook = 8;
+
+  void look();
+
+  alignas(64) std::atomic<bool> requested_{false};
+  alignas(64) unsigned calls_ = 0;
+  std::chrono::steady_clock::time_point due_ = {};
+};
+
 // One thread's place in a parallel region.
 struct Member {
   int rank;
   int team_size;
+  Interruption* interruption;
+
+  // Long loops test this and skip their work, but still meet every barrier.
+  bool interrupted() const {
+    if (rank == 0) interruption->ask();
+    return interruption->requested();
+  }
 
   // This thread's part of `whole`, cut at multiples of `grain` from its beginning.
   Span share(Span whole, Index grain = 1) const {
@@ -45,7 +73,8 @@ struct Member {
 constexpr Index kBytesPerThread = 256 << 10;
 
 inline int threads_for(Index bytes) {
-  return static_cast<int>(std::clamp<Index>(bytes / kBytesPerThread, 1, max_threads()));
+  const Index worthwhile = bytes / kBytesPerThread;
+  return worthwhile < 2 ? 1 : static_cast<int>(std::min<Index>(worthwhile, max_threads()));
 }
 
 // OpenMP's own barrier spins for milliseconds, which is ruinous when another process wants the
@@ -62,19 +91,22 @@ class Barrier {
 // Calls work(Member) on at most `threads` threads. It must not throw.
 template <class Work>
 void run_team([[maybe_unused]] int threads, const Work& work) {
+  Interruption interruption;
 #ifdef _OPENMP
   if (threads > 1) {
     Barrier finish;
 #pragma omp parallel num_threads(threads)
     {
-      const Member member = {omp_get_thread_num(), omp_get_num_threads()};
+      const Member member = {omp_get_thread_num(), omp_get_num_threads(), &interruption};
       work(member);
       finish.wait(member);
     }
-    return;
-  }
+  } else
 #endif
-  work(Member{0, 1});
+  {
+    work(Member{0, 1, &interruption});
+  }
+  if (interruption.requested()) throw Interrupted();
 }
 
 }  // namespace opamp

@@ -84,7 +84,7 @@ class TrianglePass {
     Value* sums = sums_of(member.rank);
     Value dots[kRows], weights[kRows] = {};
     kernels::Tile<Entry> updated = {};
-    for (Index top = rows.begin; top < rows.end; top += kRows) {
+    for (Index top = rows.begin; top < rows.end && !member.interrupted(); top += kRows) {
       const kernels::Tile<Entry> tile = store_.tile(top);
       exchange_(tile, updated, {0, end}, x_, dots, weights, sums);
       double earlier[kRows];
@@ -110,7 +110,7 @@ class TrianglePass {
   void both_ways(Member member, Span rows, Index begin) {
     Value* sums = sums_of(member.rank);
     Value dots[kRows], weights[kRows];
-    for (Index top = rows.begin; top < rows.end; top += kRows) {
+    for (Index top = rows.begin; top < rows.end && !member.interrupted(); top += kRows) {
       const kernels::Tile<Entry> tile = store_.tile(top);
       for (Index r = 0; r < tile.count; ++r)
         weights[r] = narrowed(x_[top + r] * store_.step(top + r));

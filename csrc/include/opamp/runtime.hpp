@@ -1,6 +1,7 @@
 // What the core runs on: the instruction set and the threads.
 #pragma once
 
+#include <exception>
 #include <string>
 #include <vector>
 
@@ -16,9 +17,22 @@ std::string current_isa();
 // Throws std::invalid_argument unless `name` is available.
 void select_isa(const std::string& name);
 
-// The most threads that a call from this thread will use.
+// The most threads that a call from this thread will use. That is the number asked of OpenMP, by
+// OMP_NUM_THREADS or omp_set_num_threads. If none was, it is the CPUs that this thread may run on,
+// or the default limit if that is lower.
 int max_threads();
 
+// Sets that limit, as for a container's CPU quota.
+void limit_default_threads(int threads);
+
 bool has_openmp();
+
+// A long call runs `check` on the calling thread ten times a second. If it returns true, the call
+// throws Interrupted and leaves its outputs unspecified. A null `check` turns this off.
+void set_interrupt_check(bool (*check)());
+
+struct Interrupted : std::exception {
+  const char* what() const noexcept override { return "interrupted"; }
+};
 
 }  // namespace opamp

@@ -71,7 +71,9 @@ class DenseMatrix:
 
     def diagonal(self) -> Floats:
         """Return the diagonal."""
-        return as_float64(self.array.diagonal())
+        # From a file each entry may be a read of the disk, and short runs let Ctrl-C through.
+        view = self.array.diagonal()
+        return np.concatenate([as_float64(view[k : k + 256]) for k in range(0, len(view), 256)])
 
     def _converted_product(self, vector: Floats, rows: Rows) -> Floats:
         indices = row_indices(rows)
