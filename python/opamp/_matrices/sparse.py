@@ -1,5 +1,6 @@
 """SciPy's sparse matrices and arrays, in every format."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,26 @@ class SparseMatrix:
     """A matrix in compressed sparse rows, which shares the caller's arrays where it can."""
 
     def __init__(self, matrix: Any) -> None:
-        from scipy import sparse
-
         if matrix.ndim != 2:
             raise ValueError(f"matrix must have two dimensions, got shape {matrix.shape}")
         check_real_dtype("matrix", matrix.dtype)
+        self._source = matrix
+        self.shape: tuple[int, int] = (matrix.shape[0], matrix.shape[1])
+        # The kernel checks indices as it goes and takes them in any order, so one product with
+        # the caller's own CSR arrays reads them only once.
+        ready = matrix.format == "csr" and matrix.dtype in (np.float64, np.float32)
+        stored = matrix if ready else self.csr
+        self._values = np.require(stored.data, requirements=["C", "A"])
+        index_type = np.result_type(stored.indices, stored.indptr, np.int32)
+        self._indices = np.require(stored.indices, index_type, ["C", "A"])
+        self._starts = np.require(stored.indptr, index_type, ["C", "A"])
+
+    @functools.cached_property
+    def csr(self) -> Any:
+        """The matrix with checked, sorted indices and no duplicates."""
+        from scipy import sparse
+
+        matrix = self._source
         _check_structure(matrix)
         # Duplicates are summed in float64, where small integers cannot wrap. Booleans keep
         # SciPy's meaning, in which True and True make True.
@@ -35,12 +51,7 @@ class SparseMatrix:
         if not csr.has_canonical_format:
             csr = csr.copy()
             csr.sum_duplicates()
-        self.csr: Any = csr
-        self.shape: tuple[int, int] = (csr.shape[0], csr.shape[1])
-        self._values = np.require(csr.data, requirements=["C", "A"])
-        index_type = np.result_type(csr.indices, csr.indptr)
-        self._indices = np.require(csr.indices, index_type, ["C", "A"])
-        self._starts = np.require(csr.indptr, index_type, ["C", "A"])
+        return csr
 
     def row_product(self, vector: Floats, rows: Rows) -> Floats:
         """Return ``matrix[rows] @ vector``."""
@@ -54,14 +65,14 @@ class SparseMatrix:
 
     def row_squared_norms(self) -> Floats:
         """Return each row's sum of squares."""
-        size = self.shape[0]
+        size, values, row_starts = self.shape[0], self.csr.data, self.csr.indptr
         norms = np.zeros(size)
-        height = max(1, _BLOCK_ENTRIES * size // max(len(self._values), 1))
+        height = max(1, _BLOCK_ENTRIES * size // max(len(values), 1))
         for begin in range(0, size, height):
-            starts = self._starts[begin : begin + height + 1]
+            starts = row_starts[begin : begin + height + 1]
             filled = np.flatnonzero(np.diff(starts))
             with np.errstate(over="ignore"):
-                squares = np.square(self._values[starts[0] : starts[-1]], dtype=np.float64)
+                squares = np.square(values[starts[0] : starts[-1]], dtype=np.float64)
                 norms[begin + filled] = np.add.reduceat(squares, starts[filled] - starts[0])
         return norms
 
