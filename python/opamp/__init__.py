@@ -3,6 +3,9 @@
 The method is that of Rossetti, Nazer and Reeves, arXiv:2405.08225.
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from opamp import _runtime  # noqa: F401  (first, as it loads the compiled core)
 from opamp._build_info import build_info
 from opamp._core import version as __version__
@@ -63,3 +66,13 @@ __all__ = [
     "state_evolution",
     "warm_start",
 ]
+
+if _typing.TYPE_CHECKING:
+    from opamp import mpi as mpi
+else:
+
+    def __getattr__(name):
+        # Most programs never use MPI, and need not pay for importing its driver.
+        if name == "mpi":
+            return _importlib.import_module("opamp.mpi")
+        raise AttributeError(f"module 'opamp' has no attribute {name!r}")

@@ -4,7 +4,8 @@ import argparse
 
 from opamp._checks import check_real
 from opamp._cli import console, file_job
-from opamp._jobs.eigenpair import leading_eigenpair
+from opamp._jobs.eigenpair import Eigenpair, leading_eigenpair
+from opamp._matrices.loaded import LoadedMatrix
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Run the subcommand, and return its exit code."""
     tol = check_real("--tol", arguments.tol, minimum=0)
+    if arguments.mpi:
+        from opamp._cli import cluster
+
+        return cluster.eig(arguments, _report)
     loaded = file_job.load(arguments)
     pair = leading_eigenpair(loaded, tol=tol, progress=console.wants_progress())
+    return _report(arguments, loaded, pair)
+
+
+def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, pair: Eigenpair) -> int:
     file_job.save(arguments, loaded, {"vector": pair.vector})
-    console.show_fields(file_job.scalar_fields(pair), as_json=arguments.json)
+    file_job.show(arguments, pair, file_job.scalar_fields(pair))
     return file_job.exit_code(pair)

@@ -24,6 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the subcommand, and return its exit code."""
+    if arguments.mpi:
+        from opamp._cli import cluster
+
+        return cluster.estimate(arguments, lambda: _check_plot(arguments), _report)
     _check_plot(arguments)
     loaded = file_job.load(arguments)
     matrix = as_square_matrix(loaded)
@@ -47,10 +51,10 @@ def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcom
         image = estimate_plot.render(outcome, arguments.plot.lower().rpartition(".")[2])
         out_file.replace("--plot", arguments.plot, image)
     if arguments.json:
-        console.show_fields(file_job.scalar_fields(fit), as_json=True)
+        file_job.show(arguments, fit, file_job.scalar_fields(fit))
     else:
         print(fit.message, end="\n\n")
-        console.show_fields(_rounded(fit), as_json=False)
+        file_job.show(arguments, fit, _rounded(fit))
     return file_job.exit_code(fit)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from opamp._cli import out_file
+from opamp._cli import console, out_file
 from opamp._files.load import FORMATS, load_matrix
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.modularity import modularity
@@ -34,12 +34,30 @@ def add_arguments(parser: argparse.ArgumentParser, *, saved: str) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--out", metavar="OUT", help=f"save {saved}")
+    parser.add_argument(
+        "--mpi",
+        action="store_true",
+        help="under mpiexec, split FILE's rows over the ranks; rank 0 coordinates",
+    )
+    parser.add_argument(
+        "--deadline",
+        type=float,
+        metavar="SECONDS",
+        help="with --mpi, how long a step waits for replies (default: adapts to them)",
+    )
+
+
+def check_out(arguments: argparse.Namespace) -> None:
+    """Refuse an `--out` that cannot be saved."""
+    if arguments.out is not None:
+        out_file.check("--out", arguments.out, out_file.SUFFIXES, source=arguments.file)
 
 
 def load(arguments: argparse.Namespace) -> LoadedMatrix:
     """Read the matrix, once it is known that the answer can be saved."""
-    if arguments.out is not None:
-        out_file.check("--out", arguments.out, out_file.SUFFIXES, source=arguments.file)
+    if arguments.deadline is not None:
+        raise ValueError("--deadline needs --mpi; on one machine no reply is late")
+    check_out(arguments)
     loaded = load_matrix(arguments.file, format=arguments.format, key=arguments.key)
     return LoadedMatrix(modularity(loaded), loaded.labels) if arguments.modularity else loaded
 
@@ -56,6 +74,19 @@ def scalar_fields(result: Any) -> dict[str, object]:
     """Return the numbers, flags and words among the fields of the dataclass `result`."""
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     return {name: np.asarray(value).item() for name, value in fields.items() if np.isscalar(value)}
+
+
+def show(arguments: argparse.Namespace, result: Any, fields: Mapping[str, object]) -> None:
+    """Print `fields`, and what each worker did if `result` came from a cluster."""
+    workers = [dataclasses.asdict(worker) for worker in getattr(result, "workers", ())]
+    if arguments.json:
+        console.show_fields({**fields, "workers": workers} if workers else fields, as_json=True)
+        return
+    console.show_fields(fields, as_json=False)
+    if workers:
+        print("\n" + "  ".join(workers[0]))
+    for worker in workers:
+        print("  ".join(f"{value:>{len(name)}}" for name, value in worker.items()))
 
 
 def exit_code(result: Any) -> int:

@@ -1,6 +1,7 @@
 """The `opamp` command: parse, run one subcommand, and turn failures into exit codes."""
 
 import argparse
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import NoReturn
@@ -25,6 +26,15 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     console.prepare_streams()
+    words = sys.argv[1:] if argv is None else list(argv)
+    if "--mpi" in words and not {"-h", "--help"} & set(words):
+        from opamp._cli import cluster
+
+        return cluster.launch(lambda: _guarded(words), words)
+    return _guarded(words)
+
+
+def _guarded(argv: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = console.show_warning
@@ -41,10 +51,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BAD_INPUT
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _run(argv: Sequence[str]) -> int:
     arguments = _parser().parse_args(argv)
     # This reports a bad OPAMP_ISA before any work, even if the job would not reach the kernel.
-    opamp.build_info()
+    # Over MPI the job checks it, and tells the other ranks.
+    if not getattr(arguments, "mpi", False):
+        opamp.build_info()
     return int(_SUBCOMMANDS[arguments.command].run(arguments))
 
 

@@ -24,11 +24,11 @@ class SelfScheduled(Protocol):
     """A matrix that decides which rows come next, as one spread over workers does."""
 
     def run_pass(self, recursion: Recursion) -> Iterator[Landed]:
-        """Launch and land steps until about n rows have landed."""
+        """Launch and land steps until every row has landed, some perhaps more than once."""
 
 
 def run_pass(matrix: RowMatrix, recursion: Recursion) -> Iterator[Landed]:
-    """Update about n rows, by round robin unless the matrix has a schedule of its own."""
+    """Update every row, by round robin unless the matrix has a schedule of its own."""
     if isinstance(matrix, SelfScheduled):
         yield from matrix.run_pass(recursion)
         return

@@ -9,6 +9,7 @@ from opamp._checks import check_direction, check_real
 from opamp._jobs.eigen.routes import Method, find_pair
 from opamp._jobs.eigen.search import Search, default_budget, with_positive_peak
 from opamp._matrices.adapt import as_square_matrix
+from opamp._matrices.protocol import RowMatrix
 from opamp._progress import progress_bar
 from opamp._seeds import freeze_seed
 from opamp._types import Floats, Seed
@@ -96,8 +97,32 @@ def leading_eigenpair(
     >>> round(pair.value, 1), pair.converged, pair.method
     (2.5, True, 'opamp')
     """
-    rows_of = as_square_matrix(matrix)
-    size = rows_of.shape[0]
+    pair, cautions = run_eigenpair(
+        as_square_matrix(matrix),
+        tol=tol,
+        start=start,
+        max_passes=max_passes,
+        seed=seed,
+        progress=progress,
+        narrow_copy=narrow_copy,
+    )
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
+    return pair
+
+
+def run_eigenpair(
+    matrix: RowMatrix,
+    *,
+    tol: float,
+    start: ArrayLike | None,
+    max_passes: float | None,
+    seed: Seed,
+    progress: bool,
+    narrow_copy: bool = True,
+) -> tuple[Eigenpair, tuple[Warning, ...]]:
+    """Do the work of `leading_eigenpair`, and return its warnings without raising them."""
+    size = matrix.shape[0]
     tol = check_real("tol", tol, minimum=0)
     guess = None if start is None else check_direction("start", start, size)
     budget = default_budget(size)
@@ -105,7 +130,7 @@ def leading_eigenpair(
         budget = check_real("max_passes", max_passes, above=0)
     with progress_bar("eigenpair", shown=progress) as report:
         search, method = find_pair(
-            rows_of,
+            matrix,
             tol=tol,
             start=guess,
             max_passes=budget,
@@ -115,11 +140,10 @@ def leading_eigenpair(
         )
 
     best, converged = search.best, search.converged
-    if not converged:
-        warnings.warn(_shortfall(search), ConvergenceWarning, stacklevel=2)
+    cautions = () if converged else (ConvergenceWarning(_shortfall(search)),)
     vector = with_positive_peak(best.vector)
     value = best.value * search.scale
-    return Eigenpair(value, vector, best.residual, search.passes, converged, method)
+    return Eigenpair(value, vector, best.residual, search.passes, converged, method), cautions
 
 
 def _shortfall(search: Search) -> str:

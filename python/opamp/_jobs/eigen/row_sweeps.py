@@ -1,7 +1,7 @@
 """Round-robin OpAMP on any `RowMatrix`, through the general recursion."""
 
 from opamp._iterators.estimates import SphereEstimate
-from opamp._iterators.passes import run_pass
+from opamp._iterators.passes import SelfScheduled, run_pass
 from opamp._iterators.recursion import Recursion
 from opamp._jobs.eigen.contraction import ContractionWatch
 from opamp._jobs.eigen.search import Candidate, Search
@@ -20,11 +20,14 @@ def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:
     value, calibration, keeps_up, retried = search.centre, 0.7, True, False
     while keeps_up and search.passes_left >= 2:
         before = recursion.x.copy()
-        quadratic, landed = 0.0, 0
+        quadratic, squares, landed = 0.0, 0.0, 0
         for sent, product in run_pass(search.matrix, recursion):
             quadratic += dot(sent, product / search.scale)
+            squares += dot(sent, sent)
             landed += len(product)
-        value = quadratic / landed
+        # Where some rows land more often than others, the entries' mean square need not be 1.
+        uneven = isinstance(search.matrix, SelfScheduled) and squares > 0
+        value = quadratic / (squares if uneven else landed)
         search.passes += landed / search.size
         if search.stands_far_out(value):
             return [opening]

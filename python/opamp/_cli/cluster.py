@@ -1,0 +1,115 @@
+"""`--mpi`: run a file job on every rank, of which only rank 0 prints and writes."""
+
+import argparse
+import contextlib
+import dataclasses
+import io
+import shlex
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from opamp._checks import check_real
+from opamp._cli import console, file_job
+from opamp._cluster.blocks import SharedFile
+from opamp._cluster.crew import Crew
+from opamp._cluster.driver import Job, Waits, run_job
+from opamp._cluster.ending import end_program, roll_of
+from opamp._cluster.jobs import EigenpairJob, EstimateJob
+from opamp._cluster.link import load_mpi
+from opamp._cluster.messages import Verdict
+from opamp._cluster.worker import RankError
+from opamp._jobs.eigenpair import Eigenpair
+from opamp._jobs.estimate import Outcome
+from opamp._matrices.loaded import LoadedMatrix
+
+_FAILED = 2
+
+
+def launch(command: Callable[[], int], words: Sequence[str]) -> int:
+    """Run the whole command, parsing included, so that any error is printed once."""
+    try:
+        world = load_mpi().COMM_WORLD
+    except ImportError as error:
+        console.show_error(error)
+        return _FAILED
+    if world.Get_size() == 1:
+        advice = f"mpiexec -n 5 opamp {shlex.join(words)}"
+        reason = "--mpi needs at least 2 ranks, one to coordinate and one to multiply, got 1"
+        console.show_error(ValueError(f"{reason}; run: {advice}"))
+        return _FAILED
+    try:
+        with contextlib.ExitStack() as silence:
+            if world.Get_rank() != 0:
+                silence.enter_context(contextlib.redirect_stdout(io.StringIO()))
+                silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
+            status = command()
+    except RankError as error:
+        # If rank 0 has died, rank 1 speaks in its place.
+        if world.Get_rank() == int(0 in roll_of(world).link.dead):
+            console.show_error(error)
+        status = _FAILED
+    return end_program(status)
+
+
+def eig(
+    arguments: argparse.Namespace,
+    report: Callable[[argparse.Namespace, LoadedMatrix, Eigenpair], int],
+) -> int:
+    """Find the eigenpair, and `report` it on rank 0."""
+    job = EigenpairJob(
+        arguments.tol, progress=console.wants_progress(), modularity=arguments.modularity
+    )
+    loaded, verdict = _run(arguments, job, lambda: None)
+    pair: Any = verdict.result
+    if loaded is None:
+        return file_job.exit_code(pair)
+    for caution in verdict.cautions:
+        warnings.warn(caution, stacklevel=1)
+    return report(arguments, loaded, pair)
+
+
+def estimate(
+    arguments: argparse.Namespace,
+    check: Callable[[], None],
+    report: Callable[[argparse.Namespace, LoadedMatrix, Outcome], int],
+) -> int:
+    """Estimate the signal. Rank 0 calls `check` before, and `report` after."""
+    job = EstimateJob(progress=console.wants_progress(), modularity=arguments.modularity)
+    loaded, verdict = _run(arguments, job, check)
+    outcome: Any = verdict.result
+    return file_job.exit_code(outcome.fit) if loaded is None else report(arguments, loaded, outcome)
+
+
+@dataclasses.dataclass
+class _FileJob:
+    """A job that first checks where its answer goes, and keeps the labels on rank 0."""
+
+    job: Job
+    check_outputs: Callable[[], None]
+    loaded: LoadedMatrix | None = None
+
+    def check(self) -> None:
+        self.job.check()
+        if load_mpi().COMM_WORLD.Get_rank() == 0:
+            self.check_outputs()
+
+    def run(self, crew: Crew, deadline: float | None) -> Verdict:
+        assert crew.file is not None
+        self.loaded = crew.file.loaded
+        return self.job.run(crew, deadline)
+
+
+def _run(
+    arguments: argparse.Namespace, job: Job, check: Callable[[], None]
+) -> tuple[LoadedMatrix | None, Verdict]:
+    def check_outputs() -> None:
+        check()
+        file_job.check_out(arguments)
+
+    if arguments.deadline is not None:
+        check_real("--deadline", arguments.deadline, above=0)
+    whole = _FileJob(job, check_outputs)
+    file = SharedFile(arguments.file, arguments.format, arguments.key)
+    verdict = run_job(whole, file, None, Waits(arguments.deadline))
+    return whole.loaded, verdict

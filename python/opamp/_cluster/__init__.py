@@ -1,0 +1,1 @@
+"""The jobs on a matrix whose rows are spread over MPI ranks."""

@@ -1,0 +1,59 @@
+"""Share each node's cores between the ranks on it."""
+
+import os
+import socket
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from opamp import _core
+
+
+@dataclass(frozen=True)
+class Seat:
+    """The node that a rank runs on, and the cores that its binding allows."""
+
+    node: str
+    cores: frozenset[int]
+
+
+def own_seat() -> Seat:
+    """Return this process's seat."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = affinity(0) if affinity else range(os.cpu_count() or 1)
+    return Seat(socket.gethostname(), frozenset(cores))
+
+
+class Seating:
+    """How many workers may run on each core."""
+
+    def __init__(self, seats: Iterable[Seat] = ()) -> None:
+        self._users: Counter[tuple[str, int]] = Counter()
+        for seat in seats:
+            self.add(seat)
+
+    def add(self, seat: Seat) -> None:
+        """Note one more worker."""
+        self._users.update((seat.node, core) for core in seat.cores)
+
+    def threads(self, seat: Seat) -> int:
+        """Return the number of whole cores that fall to `seat`, and at least 1."""
+        share = sum(1 / max(self._users[seat.node, core], 1) for core in seat.cores)
+        return max(1, int(share + 1e-9))
+
+
+class ThreadLimit(ExitStack):
+    """Lowers OpenMP's thread count while it is entered, unless the user has chosen one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._most = _core.max_threads()
+
+    def set(self, threads: int) -> None:
+        """Use at most this many from now on."""
+        threads = min(threads, self._most)
+        if threads != _core.max_threads() and not os.environ.get("OMP_NUM_THREADS"):
+            from threadpoolctl import threadpool_limits
+
+            self.enter_context(threadpool_limits(threads, user_api="openmp"))

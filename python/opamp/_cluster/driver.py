@@ -1,0 +1,94 @@
+"""Run any job on every rank of a communicator, and give each the same outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from opamp._build_info import build_info
+from opamp._checks import check_real
+from opamp._cluster.blocks import FileRows, as_shared_file
+from opamp._cluster.cores import ThreadLimit
+from opamp._cluster.crew import Crew
+from opamp._cluster.ending import Roll, roll_of
+from opamp._cluster.link import load_mpi
+from opamp._cluster.messages import Verdict
+from opamp._cluster.worker import Worker, portable
+
+
+class Job(Protocol):
+    """What to do with a crew."""
+
+    def check(self) -> None:
+        """Refuse bad arguments. Every rank calls this."""
+
+    def run(self, crew: Crew, deadline: float | None) -> Verdict:
+        """Do the work, on rank 0."""
+
+
+@dataclass(frozen=True)
+class Waits:
+    """The caller's limits in seconds; None adapts to the replies."""
+
+    deadline: float | None = None
+    timeout: float | None = None
+
+    def check(self) -> None:
+        """Refuse bad values."""
+        if self.deadline is not None:
+            check_real("deadline", self.deadline, above=0)
+        if self.timeout is not None:
+            check_real("timeout", self.timeout, above=0)
+
+
+def run_job(job: Job, matrix: object, comm: Any, waits: Waits) -> Verdict:
+    """Return the verdict, or raise the job's error."""
+    roll = roll_of(_communicator(comm))
+    roll.link.job += 1
+
+    def check() -> None:
+        # A bad OPAMP_ISA on any rank shows here, before the work.
+        build_info()
+        waits.check()
+        job.check()
+
+    if roll.link.rank == 0:
+        return _coordinate(roll, job, matrix, waits, check)
+    verdict = Worker(roll.link).serve(matrix, check)
+    if verdict.error is not None:
+        raise verdict.error
+    return verdict
+
+
+def _communicator(comm: Any) -> Any:
+    mpi = load_mpi()
+    comm = mpi.COMM_WORLD if comm is None else comm
+    if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+        raise TypeError(f"comm must be an mpi4py intracommunicator or None, got {comm!r}")
+    if comm.Get_size() < 2:
+        raise ValueError(
+            "comm must have at least 2 ranks, one to coordinate and one to multiply, got 1; "
+            "start the program with 'mpiexec -n 5 python PROGRAM.py', or leave MPI out"
+        )
+    return comm
+
+
+def _coordinate(
+    roll: Roll, job: Job, matrix: object, waits: Waits, check: Callable[[], None]
+) -> Verdict:
+    try:
+        check()
+        file = as_shared_file(matrix)
+        if file is None and matrix is not None:
+            raise TypeError(
+                "matrix must be a path or None on rank 0, which holds no rows, "
+                f"got {type(matrix).__name__}"
+            )
+        with ThreadLimit() as limit:
+            crew = Crew(roll, None if file is None else FileRows(file), waits.timeout, limit)
+            crew.assemble()
+            verdict = job.run(crew, waits.deadline)
+    except BaseException as error:
+        roll.announce(Verdict(error=portable(error)))
+        raise
+    roll.announce(verdict)
+    return verdict

@@ -1,0 +1,50 @@
+"""What the ranks say to each other."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from opamp._cluster.cores import Seat
+from opamp._types import Floats
+
+#: "rows" multiplies a run of stored rows, "columns" multiplies their transpose with that run of
+#: the vector, and "measure" returns their entries on the diagonal and their squared norms.
+Kind: TypeAlias = Literal["rows", "columns", "measure"]
+
+
+@dataclass(frozen=True)
+class Hello:
+    """A worker has joined the job, with a shared file of this shape or a block of its own."""
+
+    shape: tuple[int, int]
+    shared: bool
+    seat: Seat
+
+
+@dataclass(frozen=True)
+class Task:
+    """Work on `runs` of rows, which lie within those `held`, with the vector last sent."""
+
+    kind: Kind
+    runs: list[slice]
+    held: list[slice]
+    threads: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One array for each run of the task."""
+
+    parts: list[Floats]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The end of a job: its result and warnings, or the error that stopped it."""
+
+    result: object = None
+    cautions: tuple[Warning, ...] = ()
+    error: BaseException | None = None
+
+
+#: A worker is still making progress; has the verdict; has called `finish`.
+WORKING, GOODBYE, LEAVING = "working", "goodbye", "leaving"

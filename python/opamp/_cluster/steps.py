@@ -1,0 +1,147 @@
+"""Steps of the recursion that go ahead without the workers who are late."""
+
+import dataclasses
+import math
+import statistics
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from opamp._cluster.crew import Crew, Reply
+from opamp._cluster.members import Member, cut, height
+from opamp._iterators.passes import Landed
+from opamp._iterators.recursion import Recursion, Request
+from opamp._rows import row_indices
+from opamp._types import Floats, Indices
+
+#: Takes a vector and rows, and returns what to subtract from the workers' product.
+Offset: TypeAlias = Callable[[Floats, Indices], Floats]
+
+# Each step sends the whole vector. Twice as many would save about 5% of the passes.
+SUB_BLOCKS = 8
+# The default deadline is this many times the median of the recent replies, and a little more
+# for the polling.
+_DEADLINE_IN_REPLIES, _DEADLINE_MARGIN = 1.25, 3e-4
+# This many passes ahead of a slow worker, the others have drawn all there is from its old values.
+_LONGEST_LEAD = 3
+
+
+@dataclass
+class _Flight:
+    """A launched step, and how many of its replies are still to come."""
+
+    request: Request
+    awaited: int
+
+
+class Steps:
+    """Drives one recursion. All the tasks of a step share its estimate and its correction."""
+
+    def __init__(
+        self, crew: Crew, recursion: Recursion, deadline: float | None, offset: Offset | None
+    ) -> None:
+        self._crew, self.recursion, self._deadline, self._offset = crew, recursion, deadline, offset
+        self._flights: dict[int, _Flight] = {}
+        self._turns: Counter[int] = Counter()
+        #: The round that each row's value comes from.
+        self._rounds = np.full(crew.size, -1)
+        self._times: deque[float] = deque(maxlen=max(16, 4 * len(crew.workers)))
+
+    def run_pass(self, most_rows: float) -> Iterator[Landed]:
+        """Step until every row is new, or the crew has multiplied `most_rows` in all.
+
+        Fast workers go round again meanwhile. Were a pass just any n rows, those of a slow worker
+        would stand still in it, and the run would look converged.
+        """
+        crew = self._crew
+        stale, before = np.ones(crew.size, bool), crew.rows_multiplied
+        while stale.any() and (stale.all() or crew.rows_multiplied < most_rows):
+            ready = [member for member in crew.active if member.idle]
+            far_ahead = crew.rows_multiplied - before > _LONGEST_LEAD * crew.size
+            if far_ahead and not any(stale[run].any() for member in ready for run in member.held):
+                ready = []
+            if ready:
+                self._launch(ready)
+            by_round = defaultdict(list)
+            for reply in self._collect(len(ready)):
+                if reply.round in self._flights:
+                    by_round[reply.round].append(reply)
+            for number in sorted(by_round):
+                rows, landed = self._land(number, by_round[number])
+                stale[rows] = False
+                yield landed
+
+    def abandon(self) -> None:
+        """Give up the replies still to come."""
+        for flight in self._flights.values():
+            self.recursion.trace.close(flight.request.stamp)
+        self._flights.clear()
+
+    def _launch(self, ready: list[Member]) -> None:
+        tasks = {member: self._next_sub_block(member) for member in ready}
+        runs = sorted((run for runs in tasks.values() for run in runs), key=lambda run: run.start)
+        request = self.recursion.launch(np.concatenate([row_indices(run) for run in runs]))
+        request = dataclasses.replace(request, vector=request.vector.copy())
+        self._flights[self._crew.round] = _Flight(request, len(tasks))
+        self._crew.assign(tasks, "rows", request.vector)
+
+    def _next_sub_block(self, member: Member) -> list[slice]:
+        parts = min(SUB_BLOCKS, max(map(height, member.held)))
+        turn = self._turns[member.rank] % parts
+        self._turns[member.rank] += 1
+        return [piece for run in member.held if height(piece := cut(run, parts, turn))]
+
+    def _collect(self, awaited: int) -> list[Reply]:
+        """Wait for this step's replies until the deadline, and beyond it for any one reply."""
+        crew, replies = self._crew, list[Reply]()
+        began, layout, deadline = crew.clock, crew.layout, self._current_deadline()
+        while crew.layout == layout:
+            waited = crew.clock - began
+            if replies and (awaited == 0 or waited >= deadline):
+                break
+            # Replies bunch up just before the deadline, where a long nap would hold them all up.
+            longest_nap = deadline / 16 if waited < 2 * deadline else math.inf
+            for reply in crew.wait(waited, longest_nap):
+                replies.append(reply)
+                awaited -= reply.round == crew.round
+                if reply.round in self._flights:
+                    self._times.append(reply.seconds)
+                    if deadline == math.inf:
+                        deadline = self._current_deadline()
+        crew.round += 1
+        return replies
+
+    def _current_deadline(self) -> float:
+        if self._deadline is not None:
+            return self._deadline
+        if not self._times:
+            return math.inf
+        return _DEADLINE_IN_REPLIES * statistics.median_low(self._times) + _DEADLINE_MARGIN
+
+    def _land(self, number: int, replies: list[Reply]) -> tuple[Indices, Landed]:
+        flight, trace = self._flights[number], self.recursion.trace
+        request = flight.request
+        flight.awaited -= len(replies)
+        if flight.awaited:
+            # Landing closes a stamp, so the late rows get a twin that stands for the same estimate.
+            flight.request = dataclasses.replace(request, stamp=trace.open(request.vector))
+        else:
+            del self._flights[number]
+        rows = np.concatenate([row_indices(run) for reply in replies for run in reply.runs])
+        product = np.concatenate([part for reply in replies for part in reply.parts])
+        # Where rows changed hands, a newer reply may have landed first.
+        kept = np.flatnonzero(self._rounds[rows] < number)
+        kept = kept[np.argsort(rows[kept], kind="stable")]
+        rows, product = rows[kept], product[kept]
+        if len(rows) == 0:
+            trace.close(request.stamp)
+            return rows, (product, product)
+        if self._offset is not None:
+            product -= self._offset(request.vector, rows)
+        self._rounds[rows] = number
+        correction = request.correction[np.searchsorted(row_indices(request.rows), rows)]
+        self.recursion.land(dataclasses.replace(request, rows=rows, correction=correction), product)
+        return rows, (request.vector[rows], product)

@@ -1,0 +1,104 @@
+"""What every rank but 0 does: multiply until the verdict comes."""
+
+import contextlib
+import pickle
+import time
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from opamp._cluster.blocks import FileRows, OwnRows, as_shared_file
+from opamp._cluster.cores import ThreadLimit, own_seat
+from opamp._cluster.link import Link, nap
+from opamp._cluster.messages import GOODBYE, WORKING, Hello, Task, Verdict
+
+_SECONDS_BETWEEN_SIGNS = 0.2
+# Rank 0 may have gone on to other work, in which case it takes in the goodbye later.
+_SECONDS_TO_LEAVE = 0.5
+
+
+class RankError(RuntimeError):
+    """A rank died or fell silent, or failed in a way that has no better type."""
+
+
+def portable(error: BaseException, prefix: str = "") -> BaseException:
+    """Return an error like this one that every rank can unpickle, with `prefix` before its text."""
+    text = prefix + str(error)
+    for kind in (ValueError, TypeError, MemoryError, KeyboardInterrupt, RankError):
+        if isinstance(error, kind):
+            return kind(text)
+    if isinstance(error, OSError):
+        if error.strerror:
+            return OSError(error.errno, prefix + error.strerror, error.filename)
+        return OSError(text)
+    with contextlib.suppress(Exception):
+        if type(error).__module__ == "builtins" and isinstance(error, Exception):
+            copy: BaseException = pickle.loads(pickle.dumps(type(error)(text)))
+            return copy
+    return RankError(f"{prefix}{type(error).__name__}: {error}")
+
+
+class Worker:
+    """One job on one worker."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._inbox: deque[object] = deque()
+        self._last_sign = time.monotonic()
+
+    def serve(self, matrix: object, check: Callable[[], object]) -> Verdict:
+        """Work until rank 0 ends the job. An error here goes to rank 0, which tells everyone."""
+        cause = None
+        try:
+            check()
+            self._work(matrix)
+        except BaseException as error:
+            cause = error
+            self._link.send(0, portable(error, f"on rank {self._link.rank}: "))
+        while not isinstance(verdict := self._next(), Verdict):
+            pass
+        if verdict.error is not None:
+            verdict.error.__cause__ = cause
+        self._link.send(0, GOODBYE)
+        began = time.monotonic()
+        while self._link.sending and (waited := time.monotonic() - began) < _SECONDS_TO_LEAVE:
+            self._link.poll()
+            nap(waited)
+        return verdict
+
+    def _work(self, matrix: object) -> None:
+        file = as_shared_file(matrix)
+        source = OwnRows(matrix) if file is None else FileRows(file)
+        self._link.send(0, Hello(source.shape, file is not None, own_seat()))
+        vector = np.empty(0)
+        with ThreadLimit() as limit:
+            while not isinstance(message := self._next(), Verdict):
+                if isinstance(message, np.ndarray):
+                    vector = message
+                # A task with the verdict behind it is no longer wanted.
+                elif isinstance(message, Task) and not self._inbox:
+                    limit.set(message.threads)
+                    self._last_sign = time.monotonic()
+                    self._link.send(0, source.perform(message, vector, self._sign))
+        self._inbox.append(message)
+
+    def _sign(self) -> None:
+        if time.monotonic() - self._last_sign > _SECONDS_BETWEEN_SIGNS:
+            self._last_sign = time.monotonic()
+            self._link.send(0, WORKING)
+            self._fetch()
+
+    def _fetch(self) -> None:
+        self._inbox.extend(
+            message for _, job, message in self._link.poll() if job == self._link.job
+        )
+
+    def _next(self) -> object:
+        began = time.monotonic()
+        while not self._inbox:
+            if 0 in self._link.dead:
+                return Verdict(error=RankError("rank 0, which coordinates the job, has died"))
+            nap(time.monotonic() - began)
+            self._fetch()
+        return self._inbox.popleft()

@@ -1,0 +1,136 @@
+"""The jobs on a matrix whose rows are spread over MPI ranks, without waiting for stragglers.
+
+Every rank makes the same call. Rank 0 coordinates, and the others multiply. It needs mpi4py.
+"""
+
+import warnings
+from typing import Any, NoReturn
+
+from numpy.typing import ArrayLike
+
+from opamp._checks import check_integer
+from opamp._cluster.driver import Job, Waits, run_job
+from opamp._cluster.ending import end_program
+from opamp._cluster.jobs import ClusterEigenpair, ClusterEstimate, EigenpairJob, EstimateJob
+from opamp._cluster.worker import RankError
+from opamp._theory.priors import Prior
+from opamp._types import Seed
+
+__all__ = ["RankError", "estimate_signal", "finish", "leading_eigenpair"]
+
+_LARGEST_STATUS = 255
+
+
+def leading_eigenpair(
+    matrix: object,
+    *,
+    comm: Any = None,
+    deadline: float | None = None,
+    timeout: float | None = None,
+    tol: float = 1e-8,
+    start: ArrayLike | None = None,
+    max_passes: float | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+) -> ClusterEigenpair:
+    """Find the largest eigenvalue and its vector, as `opamp.leading_eigenpair` does.
+
+    Each step goes ahead with the replies that have come by its deadline, and a late one is applied
+    when it comes. It is a poor choice for a matrix that fits one machine's memory.
+
+    Parameters
+    ----------
+    matrix : path, or array, sparse matrix or RowMatrix of shape (rows, n), or None
+        Either the path of a file that every rank can read, whose rows others take over if a worker
+        stalls; or None on rank 0 and each worker's own rows, in rank order. A `RowMatrix` numbers
+        its rows from 0.
+    comm : mpi4py.MPI.Intracomm, optional
+        At least two ranks; by default ``COMM_WORLD``. Messages use the tag 32023.
+    deadline : float, optional
+        The seconds that a step waits for replies. By default, a little over the recent median.
+    timeout : float, optional
+        The seconds of silence after which a worker is given up. By default, 20 times its longest
+        reply and at least 20, or more before its first.
+    tol, start, max_passes, seed, progress
+        As for `opamp.leading_eigenpair`. Rank 0's values count.
+
+    Returns
+    -------
+    Eigenpair
+        The same on every live rank, with one more field, `workers`: each one's `rank`, `replies`,
+        `late_replies` and `rows_taken_over`.
+
+    Raises
+    ------
+    RankError
+        If a worker dies or falls silent and no other rank has its rows. This, and an error on any
+        rank, is raised on every live rank.
+
+    Examples
+    --------
+    Under ``mpiexec -n 5 python program.py``:
+
+    >>> import opamp
+    >>> pair = opamp.mpi.leading_eigenpair("matrix.npy")  # doctest: +SKIP
+    >>> opamp.mpi.finish(0 if pair.converged else 1)  # doctest: +SKIP
+    """
+    job = EigenpairJob(tol, start, max_passes, seed, progress)
+    pair: ClusterEigenpair = _run(job, matrix, comm, Waits(deadline, timeout))
+    return pair
+
+
+def estimate_signal(
+    matrix: object,
+    *,
+    comm: Any = None,
+    deadline: float | None = None,
+    timeout: float | None = None,
+    prior: Prior | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+) -> ClusterEstimate:
+    """Estimate the signal with nothing known, as `opamp.estimate_signal` does.
+
+    Parameters
+    ----------
+    matrix, comm, deadline, timeout
+        As for `opamp.mpi.leading_eigenpair`.
+    prior, seed, progress
+        As for `opamp.estimate_signal`. Rank 0's values count.
+
+    Returns
+    -------
+    SignalEstimate
+        The same on every live rank, with the field `workers`.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> fit = opamp.mpi.estimate_signal("matrix.npy")  # doctest: +SKIP
+    """
+    job = EstimateJob(prior, seed, progress)
+    fit: ClusterEstimate = _run(job, matrix, comm, Waits(deadline, timeout)).fit
+    return fit
+
+
+def finish(status: int = 0) -> NoReturn:
+    """End the program with an exit status, even if a rank has stalled.
+
+    Call it last on every rank, after closing files. It is `sys.exit`, except that rank 0 aborts
+    the launch if a rank has not answered since the last job, as MPI would wait for it for ever.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> opamp.mpi.finish(0)  # doctest: +SKIP
+    """
+    if check_integer("status", status, minimum=0) > _LARGEST_STATUS:
+        raise ValueError(f"status must be at most {_LARGEST_STATUS}, got {status}")
+    end_program(int(status))
+
+
+def _run(job: Job, matrix: object, comm: Any, waits: Waits) -> Any:
+    verdict = run_job(job, matrix, comm, waits)
+    for caution in verdict.cautions:
+        warnings.warn(caution, stacklevel=3)
+    return verdict.result
