@@ -116,3 +116,8 @@ class DescribedRows(BareRows):
 
     def row_squared_norms(self):
         return np.einsum("ij,ij->i", self._array, self._array)
+
+
+def cosine(estimate, signal):
+    """Return the cosine between two vectors, whatever their signs; 0 if one is zero."""
+    return abs(estimate @ signal) / (np.linalg.norm(estimate) * np.linalg.norm(signal) or 1)

@@ -13,6 +13,7 @@ from opamp._jobs.eigen.search import Search, default_budget, with_positive_peak
 from opamp._jobs.signal import misfit
 from opamp._jobs.signal.bayes import Posterior, observation, run_bayes
 from opamp._jobs.signal.prior_fit import log_likelihood
+from opamp._jobs.signal.profile import scale_agreement
 from opamp._jobs.signal.spectrum import Spectrum, read_spectrum
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.protocol import RowMatrix
@@ -150,15 +151,21 @@ def run_estimate(matrix: RowMatrix, prior: Prior | None, seed: Seed, report: Rep
         centred=True,
     )
     search.report = report
-    if search.spread < 1e-13:
-        return _nothing(search, given, "the matrix is a multiple of the identity", None)
+    if search.summary.off_diagonal < 1e-13 * search.scale:
+        reason = "the matrix is diagonal, or its diagonal is so large that rounding hides the rest"
+        return _nothing(search, given, reason, None)
     spectrum = read_spectrum(search, random_stream(seed, "bulk"))
     if not spectrum.detected:
         value, needed = (
             spectrum.centre + spectrum.noise * level
             for level in (spectrum.outlier, spectrum.threshold)
         )
-        reason = f"noise alone can reach {needed:.6g}, and the top eigenvalue is {value:.6g}"
+        # Enough digits to tell the two apart, under any constant on the diagonal.
+        digits = 4 + int(math.log10(1 + abs(spectrum.centre) / spectrum.noise))
+        reason = (
+            f"noise alone can reach {needed:.{digits}g}, "
+            f"and the top eigenvalue is {value:.{digits}g}"
+        )
         return _nothing(search, given, reason, spectrum)
     return _detected(search, _oriented(spectrum, given), given)
 
@@ -174,12 +181,13 @@ def _oriented(spectrum: Spectrum, given: Prior | None) -> Spectrum:
 
 
 def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcome:
-    cosine = spectrum.cosine
+    cosine = _eigenvector_cosine(spectrum)
     variance = np.full(search.size, max(1 - cosine * cosine, 0.0))
     plain = Posterior(cosine * spectrum.vector, variance, Gaussian())
     found, settled = plain, True
     obstacle = (
-        misfit.uneven_noise(spectrum)
+        misfit.loud(spectrum)
+        or misfit.uneven_noise(spectrum)
         or misfit.reversed_skew(spectrum)
         or misfit.localised(spectrum)
         or misfit.unexplained(spectrum)
@@ -191,7 +199,7 @@ def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcom
         obstacle, settled = misfit.drifted(spectrum, found), found.settled
     movements = found.movements
 
-    causes = [] if spectrum.uneven else misfit.tolerated(spectrum)
+    causes = [] if spectrum.uneven or spectrum.loud else misfit.tolerated(spectrum)
     if obstacle is not None:
         found, settled = plain, True
         causes.append(f"{obstacle}; the result is the scaled eigenvector")
@@ -203,13 +211,32 @@ def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcom
                 "try a prior of your own, or use leading_eigenpair"
             )
         )
-    message = (
-        f"Found a signal of strength {spectrum.strength:.3g}. The estimate's predicted correlation "
-        f"with it is {found.correlation:.3f}, and the eigenvector's is {cosine:.3f}."
-    )
+    message = _message(spectrum, cosine, None if found is plain else found.correlation)
     method: Literal["bayes", "eigenvector"] = "eigenvector" if found is plain else "bayes"
     fit = _describe(search, spectrum, found, method, message, settled=settled)
     return Outcome(fit, (*cautions, *_unconverged(search)), movements)
+
+
+def _eigenvector_cosine(spectrum: Spectrum) -> float:
+    """Predict the eigenvector's cosine with the signal, cautiously where the model fails."""
+    if spectrum.loud:
+        return 1 / math.sqrt(len(spectrum.vector))  # As for any vector, by chance.
+    cosine, variances = spectrum.cosine, spectrum.profile.variances
+    if spectrum.uneven and variances is not None:
+        return cosine * scale_agreement(spectrum.vector, cosine, variances)
+    return cosine
+
+
+def _message(spectrum: Spectrum, cosine: float, improved: float | None) -> str:
+    if spectrum.loud:
+        return "The top eigenvalue stands out, but it comes from a few rows and not from a signal."
+    opening = f"Found a signal of strength {spectrum.strength:.3g}. The estimate"
+    if improved is None:
+        return f"{opening} is the eigenvector, with a predicted correlation of {cosine:.3f}."
+    return (
+        f"{opening}'s predicted correlation with it is {improved:.3f}, "
+        f"and the eigenvector's is {cosine:.3f}."
+    )
 
 
 def _nothing(

@@ -5,7 +5,7 @@ import sys
 
 from opamp._checks import real_array
 from opamp._matrices.dense import DenseMatrix, as_float64
-from opamp._matrices.foreign import OperatorMatrix, TrustedMatrix, UserMatrix
+from opamp._matrices.foreign import Facade, OperatorMatrix, TrustedMatrix, UserMatrix
 from opamp._matrices.frame import frame_array, is_frame
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.protocol import RowMatrix
@@ -24,6 +24,8 @@ def as_row_matrix(matrix: object, *, symmetric: bool = False) -> RowMatrix:
         )
     if isinstance(matrix, LoadedMatrix):
         matrix = matrix.matrix
+    if isinstance(matrix, Facade):
+        return matrix._inner
     if is_frame(matrix):
         matrix = frame_array(matrix, symmetric=symmetric)
     # A caller who has a SciPy object has imported SciPy, so we never need to.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from opamp._checks import check_real_dtype, describe, real_array
+from opamp._matrices.protocol import RowMatrix
 from opamp._rows import row_count, row_indices
 from opamp._types import Floats, Rows
 
@@ -17,6 +18,14 @@ class TrustedMatrix:
     def offered(self, name: str) -> Floats | None:
         """Return the "diagonal" or the "row_squared_norms", if they are known."""
         return None
+
+
+class Facade:
+    """A `TrustedMatrix` as we hand it to callers. Jobs work on the one behind it."""
+
+    def __init__(self, inner: RowMatrix) -> None:
+        self.shape = inner.shape
+        self._inner = inner
 
 
 def offered_vector(matrix: object, name: str) -> Floats | None:

@@ -26,6 +26,11 @@ _FEWEST_STEPS = 24
 _BASIS_BYTES = 256 << 20
 # One eigenvalue has a weight of g²/n for a standard normal g, which is hardly ever this ÷ n.
 _HEAVY = 15
+# With this many eigenvalues above a null space, they are a Gram matrix's noise and not signals.
+# It takes more if the cluster is wide, since it may then be the noise under many strong signals.
+_FEWEST_COLUMNS, _FEWEST_ABOVE_WIDE = 12, 60
+# The error of the top eigenvector, and rounding, spread a null space by less than this.
+_RESOLUTION = 1e-5
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,11 @@ def measure_bulk(
             passes()
         values, vectors = lanczos.ritz()
         nodes, weights = _merge_null_space(values, np.square(vectors[0]), size)
-        outlying = _find_outliers(nodes, weights, len(values), size)
+        if lanczos.exhausted and len(nodes) <= _FEWEST_COLUMNS and weights.max() > 0.5:
+            # There is no noise: one eigenvalue is repeated, and the few others all stand out.
+            outlying = np.abs(nodes - nodes[weights.argmax()]) > _RESOLUTION
+        else:
+            outlying = _find_outliers(nodes, weights, len(values), size)
         spent = _STEPS_PER_OUTLIER * int(outlying.sum()) + len(values) - len(nodes)
         wanted = min(_STEPS + spent, most)
         if lanczos.exhausted or wanted <= len(values) + 2:
@@ -123,7 +132,9 @@ def _merge_null_space(nodes: Floats, weights: Floats, size: int) -> tuple[Floats
     """
     widths, gaps = nodes[:-1] - nodes[0], np.diff(nodes)
     below = np.cumsum(weights)[:-1]
-    heavy = np.minimum(below, 1 - below) * size >= _HEAVY
+    many = (1 - below) * size >= np.clip(size / 8, _HEAVY, _FEWEST_ABOVE_WIDE)
+    enough = (np.arange(len(gaps), 0, -1) >= _FEWEST_COLUMNS) & (widths < 0.01)
+    heavy = (below * size >= _HEAVY) & (many | enough)
     ends = np.flatnonzero((gaps > 3 * widths) & (widths < 0.1) & heavy)
     if len(ends) == 0:
         return nodes, weights
@@ -167,7 +178,10 @@ def _average(
 
 def _find_outliers(nodes: Floats, weights: Floats, steps: int, size: int) -> NDArray[np.bool_]:
     """Mark the Ritz values that lie clearly beyond the edges that the others imply."""
-    outlying = np.zeros(len(nodes), bool)
+    # Many strong outliers would pass for the bulk, but lie far above most of the weight.
+    apart = (np.diff(nodes) > 3 * (nodes[:-1] - nodes[0])) & (np.cumsum(weights)[:-1] > 0.5)
+    apart[:3] = False  # Fewer nodes are a null space, and no bulk.
+    outlying = np.append(False, np.logical_or.accumulate(apart))
     while (~outlying).sum() > 3:
         diagonal, beside = _recurrence(nodes[~outlying], weights[~outlying], steps, size)
         if len(beside) < 2:
@@ -176,7 +190,7 @@ def _find_outliers(nodes: Floats, weights: Floats, steps: int, size: int) -> NDA
         middle, half_width = _average(diagonal, beside, size, np.median)
         skew = abs(middle - diagonal[0]) / half_width
         doubt = edge_fluctuation(size, skew) + 2 / math.sqrt(size * len(beside))
-        beyond = np.abs(nodes - middle) > half_width * (2 + 4 * doubt)
+        beyond = np.abs(nodes - middle) > half_width * (2 + 4 * doubt) + _RESOLUTION
         beyond[0] &= weights[0] * size < _HEAVY
         if not (beyond & ~outlying).any() or (~(beyond | outlying)).sum() < 3:
             break

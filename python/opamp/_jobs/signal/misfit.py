@@ -52,6 +52,16 @@ def reversed_skew(spectrum: Spectrum) -> str | None:
     )
 
 
+def loud(spectrum: Spectrum) -> str | None:
+    """Name the few rows that make the top eigenvalue by themselves."""
+    if not spectrum.loud:
+        return None
+    return (
+        f"the top eigenvector lies on a few atypical rows ({len(spectrum.loud)}, above all row "
+        f"{spectrum.loud[0]}), whose large entries would hide any signal; remove or rescale them"
+    )
+
+
 def localised(spectrum: Spectrum) -> str | None:
     """Name an eigenvector that lies on a handful of rows."""
     size = len(spectrum.vector)

@@ -68,6 +68,36 @@ def measure_profile(squares: Floats | None, diagonal: Floats | None, skew: float
     return Profile(variances / variances.mean(), diagonal, unevenness, atypical)
 
 
+def loud_rows(vector: Floats, value: float, squares: Floats, diagonal: Floats) -> tuple[int, ...]:
+    """Return the few rows whose own entries raise an eigenvalue, if that is how it arose.
+
+    `vector` has norm 1, and `squares` are the rows' squared norms without the centred `diagonal`.
+    Under a true spike, however sparse, a row is ordinary once the spike is taken out. A row of
+    large noise keeps half of value², which belongs to a negative twin of the eigenvalue.
+    """
+    weights = vector * vector
+    rest = squares - value * value * weights * (1 - weights)
+    loud = (rest > max(2 * float(np.median(squares)), value * value / 4)) | (diagonal > 0.6 * value)
+    rows = np.flatnonzero(loud)
+    if weights[rows].sum() < 0.25 + 2 * len(rows) / len(vector):
+        return ()
+    return tuple(rows[np.argsort(-weights[rows])].tolist())
+
+
+def scale_agreement(vector: Floats, cosine: float, variances: Floats) -> float:
+    """Return the cosine between the signal and itself with every row on the same scale.
+
+    Whatever makes a row noisier, such as a node's degree, often enlarges its entry of the
+    eigenvector too. That is the row's scale, and should not count as signal recovered.
+    """
+    groups = np.digitize(variances, np.quantile(variances, np.arange(1, 8) / 8))
+    powers = vector * vector - (1 - cosine * cosine) * variances
+    counts = np.bincount(groups)
+    scales = np.sqrt(np.maximum(np.bincount(groups, powers), 0) / np.maximum(counts, 1))
+    total = math.sqrt(np.average(scales * scales, weights=counts))
+    return float(np.average(scales, weights=counts)) / total if total else 1.0
+
+
 def profile_edge(variances: Floats) -> float:
     """Return the top of the noise's spectrum: the least ξ for which b exists, with d = 0."""
     # The very noisiest rows raise eigenvalues of their own, which lie apart from the bulk.

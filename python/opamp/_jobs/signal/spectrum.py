@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,14 @@ import numpy as np
 from opamp._jobs.eigen.contraction import implied_strength
 from opamp._jobs.eigen.search import Search
 from opamp._jobs.signal.bulk import Bulk, edge_fluctuation, measure_bulk
-from opamp._jobs.signal.profile import Profile, Response, measure_profile, profile_edge, respond
+from opamp._jobs.signal.profile import (
+    Profile,
+    Response,
+    loud_rows,
+    measure_profile,
+    profile_edge,
+    respond,
+)
 from opamp._matrices.deflation import LowRank
 from opamp._matrices.foreign import offered_vector
 from opamp._matrices.survey import row_shares
@@ -25,6 +33,8 @@ _UNEVEN = 0.42
 _LEAST_NOISE = 1e-9
 # Below this share of the spread, the outliers' errors drown the noise in any one row.
 _MEASURABLE = 1e-2
+# In a bulk narrower than this share of the spread, a rough product's errors pass for structure.
+_ABOVE_ROUGHNESS = 0.2
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,8 @@ class Spectrum:
         The further outliers, in the same units.
     response
         The spike that explains `outlier`, if there is one.
+    loud
+        The few rows that raise `outlier` by themselves, if any do, most responsible first.
     """
 
     vector: Floats
@@ -54,6 +66,7 @@ class Spectrum:
     others: LowRank
     profile: Profile
     response: Response | None
+    loud: tuple[int, ...]
 
     @property
     def detected(self) -> bool:
@@ -91,28 +104,40 @@ def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
     size, top, spread = search.size, search.best, search.spread
     begun = search.passes
 
-    def centred(vector: Floats) -> Floats:
-        return (search.rough_product(vector) - search.centre * vector) / spread
-
     def show() -> None:
         search.report(0.4 + (search.passes - begun) / 300, "measuring the noise")
 
-    bulk = measure_bulk(centred, top.vector, stream.standard_normal(size), show)
+    def measure(product: Callable[[Floats], Floats]) -> Bulk:
+        def centred(vector: Floats) -> Floats:
+            return (product(vector) - search.centre * vector) / spread
+
+        return measure_bulk(centred, top.vector, stream.standard_normal(size), show)
+
+    bulk = measure(search.rough_product)
+    if bulk.half_width < _ABOVE_ROUGHNESS and search.rough_product != search.product:
+        bulk = measure(search.product)
     values = np.append(bulk.outliers.values, (top.value - search.centre) / spread)
     shares = row_shares(search.matrix, search.summary)
-    mean, noise = _bulk_moments(bulk, values, size, exact=shares is not None)
+    diagonal = offered_vector(search.matrix, "diagonal")
+    mean, noise = _bulk_moments(
+        bulk, values, size, exact_mean=diagonal is not None, exact_variance=shares is not None
+    )
     skew = (bulk.middle - mean) / noise
 
     # The outliers' shares of the diagonal and of each row are no part of the noise.
     loadings = np.square(np.vstack([bulk.outliers.vectors, top.vector]))
     on_diagonal = np.einsum("k,ki->i", values, loadings)
-    diagonal = offered_vector(search.matrix, "diagonal") if noise > _MEASURABLE else None
+    squares, loud = None, tuple[int, ...]()
     if diagonal is not None:
-        diagonal = (diagonal / search.scale - search.centre) / spread - on_diagonal
+        diagonal = (diagonal / search.scale - search.centre) / spread
+        if shares is not None:
+            squares = shares * (search.summary.off_diagonal / search.summary.spread) ** 2
+            loud = loud_rows(top.vector, values[-1], squares, diagonal)
+        diagonal = diagonal - on_diagonal
         diagonal = (diagonal - diagonal.mean()) / noise
-    squares = None
-    if shares is not None and noise > _MEASURABLE:
-        squares = shares * (search.summary.off_diagonal / search.summary.spread) ** 2
+    if noise <= _MEASURABLE:
+        diagonal = squares = None
+    if squares is not None:
         squares = np.maximum(
             squares - np.einsum("k,ki->i", values**2, loadings) + on_diagonal**2, 0
         )
@@ -136,21 +161,26 @@ def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
         others=LowRank((bulk.outliers.values - mean) / noise, bulk.outliers.vectors),
         profile=profile,
         response=None if alike else respond(profile, outlier - skew, size),
+        loud=() if profile.variances is not None and _is_uneven(profile, size) else loud,
     )
 
 
-def _bulk_moments(bulk: Bulk, outliers: Floats, size: int, *, exact: bool) -> tuple[float, float]:
+def _bulk_moments(
+    bulk: Bulk, outliers: Floats, size: int, *, exact_mean: bool, exact_variance: bool
+) -> tuple[float, float]:
     """Return the mean and standard deviation of the eigenvalues in the bulk.
 
-    All n have mean 0 and variance 1, which is `exact` if it came from the rows' norms.
+    All n have mean 0 and variance 1, exactly so if they came from the diagonal and the rows' norms.
     """
     rest = size - len(outliers)
-    if exact and rest > 0:
-        mean = -float(outliers.sum()) / rest
+    mean = -float(outliers.sum()) / rest
+    if exact_variance:
         variance = (size - float(np.square(outliers).sum())) / rest - mean * mean
         # Under a huge spike the difference keeps no digits.
         if variance > 1e-6:
             return mean, math.sqrt(variance)
+    if exact_mean and bulk.half_width > _MEASURABLE:
+        return mean, bulk.half_width
     return bulk.sampled_mean, max(bulk.half_width, _LEAST_NOISE)
 
 
