@@ -13,10 +13,12 @@ add_library(opamp::opamp ALIAS opamp)
 target_include_directories(opamp PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_compile_features(opamp PUBLIC cxx_std_17)
 
+set(uses_openmp OFF)
 if(OPAMP_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()
 if(OPAMP_OPENMP AND OpenMP_CXX_FOUND)
+  set(uses_openmp ON)
   target_link_libraries(opamp PRIVATE OpenMP::OpenMP_CXX)
 endif()
 
@@ -46,7 +48,24 @@ if(OPAMP_PYTHON)
     bindings/products.cpp
     bindings/trace.cpp
     bindings/triangle.cpp)
+  # Most of a binding's compile time is pybind11's own code, which one unit compiles once.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON)
   target_link_libraries(_core PRIVATE opamp)
   target_compile_definitions(_core PRIVATE OPAMP_VERSION="${PROJECT_VERSION}")
   install(TARGETS _core LIBRARY DESTINATION opamp COMPONENT python)
 endif()
+
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/opamp)
+configure_file(opampConfig.cmake.in opampConfig.cmake @ONLY)
+write_basic_package_version_file(opampConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+install(TARGETS opamp EXPORT opampTargets
+  ARCHIVE COMPONENT core
+  INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY include/opamp TYPE INCLUDE COMPONENT core)
+install(EXPORT opampTargets NAMESPACE opamp:: DESTINATION ${package_folder} COMPONENT core)
+install(FILES
+  ${CMAKE_CURRENT_BINARY_DIR}/opampConfig.cmake
+  ${CMAKE_CURRENT_BINARY_DIR}/opampConfigVersion.cmake
+  DESTINATION ${package_folder} COMPONENT core)
