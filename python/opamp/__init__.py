@@ -9,22 +9,12 @@ import typing as _typing
 from opamp import _runtime  # noqa: F401  (first, as it loads the compiled core)
 from opamp._build_info import build_info
 from opamp._core import version as __version__
-from opamp._files.load import load_matrix
-from opamp._iterators.general.forms import (
-    full_memory_amp,
-    linear_operator_amp,
-    matrix_amp,
-    projection_amp,
-)
 from opamp._iterators.iterate import iterate
 from opamp._jobs.eigenpair import leading_eigenpair
-from opamp._jobs.estimate import estimate_signal
 from opamp._matrices.modularity import modularity
 from opamp._matrices.product import row_product
 from opamp._matrices.protocol import RowMatrix
 from opamp._theory.denoisers import Bayes, Separable, Sphere
-from opamp._theory.finite import finite_state_evolution
-from opamp._theory.general.process import general_state_evolution
 from opamp._theory.models import SpikedGram, SpikedWigner, warm_start
 from opamp._theory.priors import Discrete, GaussBernoulli, Gaussian, Rademacher, SparseRademacher
 from opamp._theory.schedules import Full, RandomRows, RoundRobin, Stragglers
@@ -67,12 +57,40 @@ __all__ = [
     "warm_start",
 ]
 
+# These would more than double the time to import the package, so each loads on first use.
+_LAZY_MODULES = {
+    "estimate_signal": "opamp._jobs.estimate",
+    "finite_state_evolution": "opamp._theory.finite",
+    "full_memory_amp": "opamp._iterators.general.forms",
+    "general_state_evolution": "opamp._theory.general.process",
+    "linear_operator_amp": "opamp._iterators.general.forms",
+    "load_matrix": "opamp._files.load",
+    "matrix_amp": "opamp._iterators.general.forms",
+    "projection_amp": "opamp._iterators.general.forms",
+}
+
 if _typing.TYPE_CHECKING:
     from opamp import mpi as mpi
+    from opamp._files.load import load_matrix
+    from opamp._iterators.general.forms import (
+        full_memory_amp,
+        linear_operator_amp,
+        matrix_amp,
+        projection_amp,
+    )
+    from opamp._jobs.estimate import estimate_signal
+    from opamp._theory.finite import finite_state_evolution
+    from opamp._theory.general.process import general_state_evolution
 else:
 
     def __getattr__(name):
         # Most programs never use MPI, and need not pay for importing its driver.
         if name == "mpi":
             return _importlib.import_module("opamp.mpi")
+        if name in _LAZY_MODULES:
+            globals()[name] = getattr(_importlib.import_module(_LAZY_MODULES[name]), name)
+            return globals()[name]
         raise AttributeError(f"module 'opamp' has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__, "mpi"})
