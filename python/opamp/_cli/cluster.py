@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import io
+import os
 import shlex
 import warnings
 from collections.abc import Callable, Sequence
@@ -28,6 +29,8 @@ _FAILED = 2
 
 def launch(command: Callable[[], int], words: Sequence[str]) -> int:
     """Run the whole command, parsing included, so that any error is printed once."""
+    # Waiting ranks sleep anyway, and on a busy node each yield would cost a whole time slice.
+    os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "0")
     try:
         world = load_mpi().COMM_WORLD
     except ImportError as error:

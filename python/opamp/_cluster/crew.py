@@ -87,10 +87,10 @@ class Crew:
             elif self.file is not None:
                 self._accept(member, self.file.perform(task, vector, lambda: None))
 
-    def wait(self, waited: float, at_most: float = 1.0) -> list[Reply]:
-        """Sleep briefly, and return the replies that have come."""
+    def wait(self, scale: float) -> list[Reply]:
+        """Sleep for a small part of `scale` seconds, and return the replies that have come."""
         if not self._replies:
-            nap(waited, at_most)
+            nap(scale)
         arrived, now = self._roll.poll(), time.monotonic()
         self.clock += min(now - self._ticked, _LONGEST_TICK)
         self._ticked = now

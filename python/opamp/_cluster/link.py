@@ -9,13 +9,13 @@ from typing import Any
 #: Duplicating the communicator would be a collective call, so one tag is set aside instead.
 TAG = 32023
 
-# A wait grows by at most a quarter, and a long one wakes 200 times a second.
-_SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 5e-5, 5e-3, 0.25
+# Polling then adds about a twentieth to a wait, and a long one wakes 200 times a second.
+_SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 5e-5, 5e-3, 0.1
 
 
-def nap(waited: float, at_most: float = _LONGEST_NAP) -> None:
-    """Sleep between two polls, for longer the longer the wait has lasted."""
-    time.sleep(max(_SHORTEST_NAP, min(_NAP_SHARE * waited, at_most, _LONGEST_NAP)))
+def nap(scale: float) -> None:
+    """Sleep between two polls, in a wait that has lasted or may last `scale` seconds."""
+    time.sleep(max(_SHORTEST_NAP, min(_NAP_SHARE * scale, _LONGEST_NAP)))
 
 
 def load_mpi() -> Any:
@@ -82,7 +82,8 @@ class Link:
         # A probe that finds nothing also fetches from the network, so the next may find something.
         while self._probe() or self._probe():
             pass
-        self._sends = [send for send in self._sends if not self._is_over(send[0], send[1])]
+        if self._sends:
+            self._retire_sends()
         arrived = self._early
         for rank, queue in list(self._receives.items()):
             while queue and self._is_over(rank, queue[0][0]):
@@ -94,6 +95,14 @@ class Link:
                 del self._receives[rank]
         self._early = [entry for entry in arrived if entry[1] > self.job]
         return [entry for entry in arrived if entry[1] <= self.job]
+
+    def _retire_sends(self) -> None:
+        try:
+            self._mpi.Request.Testsome([request for _, request, _ in self._sends])
+            # A finished request is false.
+            self._sends = [send for send in self._sends if send[1]]
+        except self._mpi.Exception:
+            self._sends = [send for send in self._sends if not self._is_over(send[0], send[1])]
 
     def _probe(self) -> bool:
         try:

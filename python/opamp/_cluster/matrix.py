@@ -70,7 +70,7 @@ class ClusterMatrix(TrustedMatrix):
             }
             if tasks:
                 crew.assign(tasks, kind, vector)
-            for reply in crew.wait(crew.clock - began, (crew.clock - began) / 16):
+            for reply in crew.wait(crew.clock - began):
                 freed.append(reply.member)
                 for run, part in zip(reply.runs, reply.parts, strict=True):
                     if reply.round == crew.round and missing[run].all():

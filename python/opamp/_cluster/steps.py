@@ -20,8 +20,9 @@ from opamp._types import Floats, Indices
 #: Takes a vector and rows, and returns what to subtract from the workers' product.
 Offset: TypeAlias = Callable[[Floats, Indices], Floats]
 
-# Each step sends the whole vector. Twice as many would save about 5% of the passes.
-SUB_BLOCKS = 8
+# Every step sends each worker the whole vector. With many workers that outweighs the tenth of the
+# passes which finer sub-blocks save.
+_SUB_BLOCKS, _MANY_WORKERS, _SUB_BLOCKS_OF_MANY = 8, 9, 4
 # The default deadline is this many times the median of the recent replies, and a little more
 # for the polling.
 _DEADLINE_IN_REPLIES, _DEADLINE_MARGIN = 1.25, 3e-4
@@ -45,6 +46,8 @@ class Steps:
     ) -> None:
         self._crew, self.recursion, self._deadline, self._offset = crew, recursion, deadline, offset
         self._flights: dict[int, _Flight] = {}
+        many = len(crew.workers) >= _MANY_WORKERS
+        self._sub_blocks = _SUB_BLOCKS_OF_MANY if many else _SUB_BLOCKS
         self._turns: Counter[int] = Counter()
         #: The round that each row's value comes from.
         self._rounds = np.full(crew.size, -1)
@@ -89,7 +92,7 @@ class Steps:
         self._crew.assign(tasks, "rows", request.vector)
 
     def _next_sub_block(self, member: Member) -> list[slice]:
-        parts = min(SUB_BLOCKS, max(map(height, member.held)))
+        parts = min(self._sub_blocks, max(map(height, member.held)))
         turn = self._turns[member.rank] % parts
         self._turns[member.rank] += 1
         return [piece for run in member.held if height(piece := cut(run, parts, turn))]
@@ -98,13 +101,12 @@ class Steps:
         """Wait for this step's replies until the deadline, and beyond it for any one reply."""
         crew, replies = self._crew, list[Reply]()
         began, layout, deadline = crew.clock, crew.layout, self._current_deadline()
+        typical = statistics.median_low(self._times or [0.0])
         while crew.layout == layout:
             waited = crew.clock - began
             if replies and (awaited == 0 or waited >= deadline):
                 break
-            # Replies bunch up just before the deadline, where a long nap would hold them all up.
-            longest_nap = deadline / 16 if waited < 2 * deadline else math.inf
-            for reply in crew.wait(waited, longest_nap):
+            for reply in crew.wait(max(waited, typical) / 2):
                 replies.append(reply)
                 awaited -= reply.round == crew.round
                 if reply.round in self._flights:

@@ -46,6 +46,8 @@ class Worker:
         self._link = link
         self._inbox: deque[object] = deque()
         self._last_sign = time.monotonic()
+        #: The seconds between the last few tasks. Polling much faster than that only burns a core.
+        self._cycles = deque([0.0], maxlen=3)
 
     def serve(self, matrix: object, check: Callable[[], object]) -> Verdict:
         """Work until rank 0 ends the job. An error here goes to rank 0, which tells everyone."""
@@ -71,7 +73,7 @@ class Worker:
         file = as_shared_file(matrix)
         source = OwnRows(matrix) if file is None else FileRows(file)
         self._link.send(0, Hello(source.shape, file is not None, own_seat()))
-        vector = np.empty(0)
+        vector, last_task = np.empty(0), time.monotonic()
         with ThreadLimit() as limit:
             while not isinstance(message := self._next(), Verdict):
                 if isinstance(message, np.ndarray):
@@ -80,6 +82,8 @@ class Worker:
                 elif isinstance(message, Task) and not self._inbox:
                     limit.set(message.threads)
                     self._last_sign = time.monotonic()
+                    self._cycles.append(self._last_sign - last_task)
+                    last_task = self._last_sign
                     self._link.send(0, source.perform(message, vector, self._sign))
         self._inbox.append(message)
 
@@ -99,6 +103,6 @@ class Worker:
         while not self._inbox:
             if 0 in self._link.dead:
                 return Verdict(error=RankError("rank 0, which coordinates the job, has died"))
-            nap(time.monotonic() - began)
+            nap(time.monotonic() - began + min(self._cycles))
             self._fetch()
         return self._inbox.popleft()

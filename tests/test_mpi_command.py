@@ -1,0 +1,60 @@
+"""`opamp eig --mpi` and `opamp estimate --mpi`."""
+
+import json
+
+import numpy as np
+import pytest
+
+import opamp
+from mpi_launch import mpiexec, needs_mpi
+from mpi_ranks import spiked
+
+pytestmark = needs_mpi
+
+
+def command(ranks, folder, line):
+    np.save(folder / "spiked.npy", spiked().astype(np.float32))
+    return mpiexec(ranks, "-m", "opamp", *line.split(), folder=folder)
+
+
+def test_eig_prints_and_writes_once(tmp_path):
+    done = command(3, tmp_path, "eig spiked.npy --mpi --deadline 0.5 --json --out vector.npy")
+    assert (done.returncode, done.stderr) == (0, "")
+    fields, alone = json.loads(done.stdout), opamp.leading_eigenpair(spiked().astype(np.float32))
+    assert fields["value"] == pytest.approx(alone.value, rel=1e-12)
+    assert [worker["rank"] for worker in fields["workers"]] == [1, 2]
+    np.testing.assert_allclose(np.load(tmp_path / "vector.npy"), alone.vector, atol=1e-7)
+
+
+def test_estimate_finds_communities_and_keeps_labels(tmp_path):
+    random, side = np.random.default_rng(0), np.arange(400) % 2
+    edges = np.argwhere(
+        np.triu(random.random((400, 400)) < 0.06 + 0.06 * (side[:, None] == side), 1)
+    )
+    (tmp_path / "graph.edges").write_text("".join(f"n{a} n{b}\n" for a, b in edges))
+    done = command(3, tmp_path, "estimate graph.edges --modularity --mpi --out fit.csv")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("rank  replies  late_replies  rows_taken_over") == 1
+    loaded = opamp.load_matrix(tmp_path / "graph.edges")
+    alone = opamp.estimate_signal(opamp.modularity(loaded))
+    cells = np.loadtxt(tmp_path / "fit.csv", str, delimiter=",", skiprows=1)
+    assert tuple(cells[:, 0]) == loaded.labels
+    assert np.corrcoef(cells[:, 1].astype(float), alone.mean)[0, 1] > 0.999
+
+
+@pytest.mark.parametrize(
+    ("ranks", "line", "words"),
+    [
+        (1, "eig spiked.npy --mpi", "mpiexec -n 5 opamp eig spiked.npy --mpi"),
+        (1, "eig spiked.npy --deadline 1", "--deadline needs --mpi"),
+        (3, "eig absent.npy --mpi", "absent.npy"),
+        (2, "eig spiked.npy --mpi --deadline soon", "--deadline"),
+        (2, "estimate spiked.npy --mpi --out nowhere/fit.npy", "--out"),
+    ],
+)
+def test_bad_input_gets_one_line(ranks, line, words, tmp_path):
+    done = command(ranks, tmp_path, line)
+    ours = [line for line in done.stderr.splitlines() if line.startswith("opamp:")]
+    assert (done.returncode, done.stdout, len(ours)) == (2, "", 1), done.stderr
+    assert words in ours[0]
+    assert "Traceback" not in done.stderr

@@ -1,0 +1,61 @@
+"""The parts of the cluster driver that need no MPI."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import opamp
+from opamp._cluster.cores import Seat, Seating, ThreadLimit
+from opamp._cluster.crew import Reply
+from opamp._cluster.members import Member, cut, patience
+from opamp._cluster.messages import Hello
+from opamp._cluster.steps import Steps
+from opamp._iterators.estimates import SphereEstimate
+from opamp._iterators.recursion import Recursion
+
+
+@pytest.mark.parametrize(("rows", "parts"), [(10, 3), (2, 5), (16, 8)])
+def test_runs_are_cut_as_numpy_does(rows, parts):
+    pieces = [list(range(99)[cut(slice(7, 7 + rows), parts, index)]) for index in range(parts)]
+    assert pieces == [piece.tolist() for piece in np.array_split(np.arange(7, 7 + rows), parts)]
+
+
+def test_workers_share_the_cores_that_they_are_bound_to():
+    cores = {"a": range(12), "b": range(12), "c": range(1)}
+    seats = [Seat(node, frozenset(cores[node])) for node in "aaabcc"]
+    seats += [Seat("d", frozenset(range(4))), Seat("d", frozenset(range(4, 6)))]
+    assert [Seating(seats).threads(seat) for seat in seats] == [4, 4, 4, 12, 1, 1, 4, 2]
+
+
+@pytest.mark.skipif(not opamp.build_info()["openmp"], reason="needs OpenMP")
+@pytest.mark.parametrize(("chosen", "expected"), [("", 1), ("37", 37)])
+def test_a_users_thread_count_stands(chosen, expected, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", chosen)
+    with threadpool_limits(37, user_api="openmp"):
+        with ThreadLimit() as limit:
+            limit.set(1)
+            assert opamp.build_info()["threads"] == expected
+        assert opamp.build_info()["threads"] == 37
+
+
+def test_a_far_larger_worker_gets_longer():
+    hello = Hello((0, 0), False, Seat("a", frozenset()))
+    small = Member(1, hello, slice(0, 10), longest_reply=1.0)
+    large = Member(2, hello, slice(10, 10010))
+    assert patience(large, [small, large]) == 1000 * patience(small, [small, large])
+
+
+def test_an_old_reply_never_overwrites_a_newer_one():
+    stalled, helper = Member(1, held=[slice(0, 1)]), Member(2, held=[slice(0, 1)])
+    crew = SimpleNamespace(size=2, workers=[stalled, helper], round=0, assign=lambda *task: None)
+    recursion = Recursion(SphereEstimate(np.ones(2)), noise=1.0)
+    steps = Steps(crew, recursion, None, None)
+    for crew.round, member in enumerate(crew.workers):  # noqa: B020
+        steps._launch([member])
+    for number, value in [(1, 5.0), (0, 9.0)]:
+        reply = Reply(crew.workers[number], number, [slice(0, 1)], [np.array([value])], 0.0)
+        steps._land(number, [reply])
+    assert recursion.x.tolist() == [5.0, 1.0]
+    assert recursion.trace.live() == 1
