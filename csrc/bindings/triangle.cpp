@@ -39,7 +39,7 @@ std::unique_ptr<SharedTriangle> dense_triangle(const py::array& matrix) {
   });
 }
 
-py::array multiply(SharedTriangle& self, const py::array& vector) {
+py::array multiply_triangle(SharedTriangle& self, const py::array& vector) {
   const Index size = self.triangle->size();
   const double* x = vector_data(vector, size, "vector");
   return filled(size, [&](double* out) {
@@ -112,7 +112,7 @@ void bind_triangle(py::module_& module) {
                   [](Index size) { return share(std::make_unique<NarrowTriangle>(size)); })
       .def("pack", &pack)
       .def("error", [](SharedTriangle& self) { return self.narrow().error(); })
-      .def("multiply", &multiply);
+      .def("multiply", &multiply_triangle);
   module.def("survey", &dense_survey);
   py::class_<SharedSweeper>(module, "Sweeper")
       .def(py::init<Index, Index, double, double>())
