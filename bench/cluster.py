@@ -33,7 +33,7 @@ class Paced:
         return np.square(self._rows).sum(axis=1)
 
     def row_product(self, vector, rows):
-        product = opamp.row_product(self._rows, vector, rows)
+        product = self._rows[rows] @ vector
         slowdown = SLOWDOWN if self._random.random() < SLOW_SHARE else 1
         time.sleep(slowdown * self._seconds * len(product) / self.shape[0])
         return product

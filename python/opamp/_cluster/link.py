@@ -74,6 +74,11 @@ class Link:
         """Whether any message had yet to leave at the last poll."""
         return bool(self._sends)
 
+    @property
+    def receiving(self) -> bool:
+        """Whether any message had only partly arrived at the last poll."""
+        return bool(self._receives)
+
     def poll(self) -> list[tuple[int, int, object]]:
         """Return the sender, job and content of what has arrived, in each sender's order.
 

@@ -46,8 +46,8 @@ class Worker:
         self._link = link
         self._inbox: deque[object] = deque()
         self._last_sign = time.monotonic()
-        #: The seconds between the last few tasks. Polling much faster than that only burns a core.
-        self._cycles = deque([0.0], maxlen=3)
+        #: The seconds that the last few tasks took. Polling much faster only burns a core.
+        self._durations = deque([0.0], maxlen=3)
 
     def serve(self, matrix: object, check: Callable[[], object]) -> Verdict:
         """Work until rank 0 ends the job. An error here goes to rank 0, which tells everyone."""
@@ -73,18 +73,18 @@ class Worker:
         file = as_shared_file(matrix)
         source = OwnRows(matrix) if file is None else FileRows(file)
         self._link.send(0, Hello(source.shape, file is not None, own_seat()))
-        vector, last_task = np.empty(0), time.monotonic()
+        vector = np.empty(0)
+        message: object = None
         with ThreadLimit() as limit:
-            while not isinstance(message := self._next(), Verdict):
+            while not isinstance(message := self._next(under_way=message is vector), Verdict):
                 if isinstance(message, np.ndarray):
                     vector = message
                 # A task with the verdict behind it is no longer wanted.
                 elif isinstance(message, Task) and not self._inbox:
                     limit.set(message.threads)
-                    self._last_sign = time.monotonic()
-                    self._cycles.append(self._last_sign - last_task)
-                    last_task = self._last_sign
+                    began = self._last_sign = time.monotonic()
                     self._link.send(0, source.perform(message, vector, self._sign))
+                    self._durations.append(time.monotonic() - began)
         self._inbox.append(message)
 
     def _sign(self) -> None:
@@ -98,11 +98,14 @@ class Worker:
             message for _, job, message in self._link.poll() if job == self._link.job
         )
 
-    def _next(self) -> object:
+    def _next(self, *, under_way: bool = False) -> object:
         began = time.monotonic()
         while not self._inbox:
             if 0 in self._link.dead:
                 return Verdict(error=RankError("rank 0, which coordinates the job, has died"))
-            nap(time.monotonic() - began + min(self._cycles))
+            # Once a task has begun to arrive, the rest is close behind.
+            if not under_way and self._link.receiving:
+                under_way, began = True, time.monotonic()
+            nap(max(time.monotonic() - began, 0 if under_way else min(self._durations)))
             self._fetch()
         return self._inbox.popleft()
