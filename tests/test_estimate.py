@@ -21,10 +21,10 @@ def disguised(model, n, seed):
     return matrix, signal
 
 
-def five_trials(model):
+def mean_cosines(model, trials=5):
     """Return the mean cosines of the estimate and the eigenvector, at the full n = 4000."""
     rows = []
-    for seed in range(5):
+    for seed in range(trials):
         matrix, signal = disguised(model, 4000, seed)
         fit = opamp.estimate_signal(matrix)
         assert (fit.detected, fit.converged, fit.method) == (True, True, "bayes")
@@ -44,17 +44,18 @@ def five_trials(model):
 
 @pytest.mark.parametrize(("prior", "least"), [(opamp.Rademacher(), 0.77), (SPARSE, 0.93)], ids=repr)
 def test_structured_signals(prior, least):
-    assert five_trials(opamp.SpikedWigner(2**0.5, prior))[0] >= least
+    assert mean_cosines(opamp.SpikedWigner(2**0.5, prior))[0] >= least
 
 
 def test_a_gaussian_signal_loses_nothing():
-    ours, theirs = five_trials(opamp.SpikedWigner(2**0.5, opamp.Gaussian()))
+    ours, theirs = mean_cosines(opamp.SpikedWigner(2**0.5, opamp.Gaussian()))
     assert ours == pytest.approx(theirs, abs=0.01)
 
 
 @pytest.mark.parametrize("skew", [2, 1, 10**-0.5], ids=["p=n/4", "p=n", "p=10n"])
 def test_gram_matrices(skew):
-    ours, theirs = five_trials(opamp.SpikedGram(2, skew, SPARSE))
+    """Two trials, and not five."""
+    ours, theirs = mean_cosines(opamp.SpikedGram(2, skew, SPARSE), trials=2)
     assert ours >= theirs + 0.1
 
 

@@ -27,6 +27,9 @@ from opamp._types import Floats
 # alarm about once in a hundred.
 _SIGNIFICANCE = 2.7
 _TRACY_WIDOM_MEAN, _TRACY_WIDOM_STD = -1.21, 1.27
+# The bulk is measured without the top eigenvalue. In pure noise that lowers its edge by this many
+# Tracy–Widom scales, as measured for n from 250 to 4000.
+_EDGE_LOST = 0.5
 # A random graph of mean degree 10 has 0.32. Beyond this, uneven noise passes for a prior's tails.
 _UNEVEN = 0.42
 # Rounding errors stand in for the noise of a matrix that has none.
@@ -197,4 +200,4 @@ def _threshold(bulk: Bulk, size: int, skew: float, half_width: float, profile: P
         + 2 * (1 + skew**2) / (size * bulk.samples)
         + (variance / 4) ** 2
     )
-    return edge + _TRACY_WIDOM_MEAN * scale + _SIGNIFICANCE * doubt
+    return edge + (_EDGE_LOST + _TRACY_WIDOM_MEAN) * scale + _SIGNIFICANCE * doubt
