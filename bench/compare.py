@@ -28,7 +28,7 @@ class Case:
     size: int
     recipe: Recipe
     tol: float
-    target: float
+    target: float | str
     solver: solvers.Solver = solvers.ours
 
 
@@ -55,6 +55,10 @@ CASES = [
     Case("Gram, p = 4n, λ = 1.5", 8_000, covariance(4, 1.5), 1e-8, 3),
     Case("pure noise", 6_000, wigner(0), 1e-8, 1),
     Case("Gram, five close outliers", 6_000, covariance(1, 3, 2.97, 2.94, 2.91, 2.88), 1e-8, 1),
+    Case("tiny", 300, BASE, 1e-8, "none"),
+    Case(
+        "integer entries", 6_000, lambda n: np.rint(BASE(n) * 1000).astype(np.int16), 1e-8, "none"
+    ),
 ]
 CURVE_TOLERANCES = (1e-3, 1e-5, 1e-8, 1e-11)
 

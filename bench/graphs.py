@@ -40,6 +40,19 @@ def our_eigenvalue(graph: sparse.csr_array) -> float:
     return pair.value
 
 
+def grid_ratio(side: int, rounds: int) -> float:
+    """Race on a square grid, whose top eigenvalues crowd together as a finite-element mesh's do."""
+    path = sparse.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1])
+    grid, start = sparse.csr_array(sparse.kronsum(path, path)), random_start(side * side)
+    solvers = {
+        "opamp": lambda: opamp.leading_eigenpair(grid).value,
+        "eigsh": lambda: eigsh(grid, k=1, which="LA", tol=1e-8, v0=start)[0][0],
+    }
+    ours, peer = race(solvers, rounds).values()
+    np.testing.assert_allclose([ours.result, peer.result], 4 * np.cos(np.pi / (side + 1)))
+    return speed_ratio(ours, peer)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, default=1_000_000)
@@ -65,6 +78,9 @@ def main() -> None:
     np.testing.assert_allclose(ours.result, peer.result, rtol=1e-8)
     speed = f"{speed_ratio(ours, peer):.2f}× `eigsh`'s speed ({ours.median:.1f} s)"
     print(markdown_row("Eigenpair of the modularity", speed, "≥ 1.5"))
+    for side in (30, 200):
+        speed = f"{grid_ratio(side, options.rounds):.2f}× `eigsh`'s speed"
+        print(markdown_row(f"Eigenpair of a {side} × {side} grid", speed, "none"))
 
 
 if __name__ == "__main__":

@@ -19,6 +19,8 @@ FLOAT32_REACH = 1e-5
 
 def triangle_operator(matrix: Matrix) -> LinearOperator:
     """BLAS's `symv`, which reads half the matrix. The transpose is Fortran-ordered: no copy."""
+    if matrix.dtype.kind != "f":
+        matrix = matrix.astype(np.float64)
     symv = get_blas_funcs("symv", (matrix,))
     return LinearOperator(
         matrix.shape, lambda vector: symv(1.0, matrix.T, vector.ravel()), dtype=matrix.dtype
@@ -34,6 +36,8 @@ def ours_without_copy(matrix: Matrix, tol: float, start: Matrix) -> Matrix:
 
 
 def plain_eigsh(matrix: Matrix | LinearOperator, tol: float, start: Matrix) -> Matrix:
+    if matrix.dtype.kind != "f":
+        matrix = matrix.astype(np.float64)
     return eigsh(matrix, k=1, which="LA", tol=tol, v0=start.astype(matrix.dtype))[1][:, 0]
 
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from opamp import _core
 from opamp._types import Floats
 
 
@@ -28,13 +27,3 @@ def norm(vector: Floats) -> float:
 def root_mean_square(vector: Floats) -> float:
     """Return ‖vector‖/√n."""
     return norm(vector) / math.sqrt(len(vector))
-
-
-def inner_products(rows: Floats, vector: Floats) -> Floats:
-    """Return ``rows @ vector`` on the kernel's threads."""
-    return _core.dense_product(rows, vector, slice(0, len(rows)))
-
-
-def combination(rows: Floats, weights: Floats) -> Floats:
-    """Return ``weights @ rows[:len(weights)]``, likewise."""
-    return _core.transposed_product(rows[: len(weights)], np.ascontiguousarray(weights))

@@ -98,7 +98,9 @@ def _read_matrix(archive: _Archive, key: str | None) -> Any:
     if key is None or key not in headers:
         shown = [f"{excerpt(name)} {headers[name][0]}" for name in headers][:_MOST_NAMES_SHOWN]
         more = ", ..." if len(headers) > len(shown) else ""
-        raise ValueError(f"{fault}; give the key, one of {', '.join(shown)}{more}")
+        usable = any(len(shape) == 2 and shape[0] == shape[1] for shape, *_ in headers.values())
+        remedy = "give the key, one of" if usable else "save a Gram matrix, data @ data.T, not"
+        raise ValueError(f"{fault}; {remedy} {', '.join(shown)}{more}")
     check_matrix(headers[key][0], headers[key][2])
     return archive.read(key)
 

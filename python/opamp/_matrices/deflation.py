@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from opamp import _core
+from opamp._matrices.basis import inner_products
 from opamp._types import Floats, Rows
-from opamp._vectors import inner_products
 
 
 @dataclass(frozen=True)

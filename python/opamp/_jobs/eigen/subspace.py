@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from opamp._matrices.basis import combination, inner_products
 from opamp._types import Floats
-from opamp._vectors import combination, dot, inner_products, norm
+from opamp._vectors import dot, norm
 
 
 class Subspace:

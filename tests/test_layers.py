@@ -1,0 +1,32 @@
+"""Imports point one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import opamp
+
+PACKAGE = Path(opamp.__file__).parent
+LAYERS = ["_cli", "_figures", "mpi", "_cluster", "_files", "_jobs", "_iterators", "_matrices"]
+FORBIDDEN = {
+    layer: LAYERS[:depth] for depth, layer in enumerate(LAYERS) if depth and layer != "mpi"
+}
+FORBIDDEN["_theory"] = [*LAYERS, "_core"]
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                package, _, rest = (prefix + alias.name).partition(".")
+                if package == "opamp":
+                    yield rest.partition(".")[0]
+
+
+@pytest.mark.parametrize("layer", FORBIDDEN)
+def test_a_layer_imports_none_above_it(layer):
+    used = {part for path in (PACKAGE / layer).rglob("*.py") for part in imported_parts(path)}
+    assert used
+    assert not used.intersection(FORBIDDEN[layer])
