@@ -1,6 +1,6 @@
 """Race `leading_eigenpair` against its peers, print the table and draw time against accuracy.
 
-python bench/compare.py                  every case; about twenty minutes on two cores
+python bench/compare.py                  every case; about a quarter of an hour on two cores
 python bench/compare.py --only base      the cases whose name holds that word
 python bench/compare.py --shrink 10      a tenth of each size, to try it out
 """

@@ -10,8 +10,10 @@ from opamp import _core
 from opamp._rows import row_count, row_indices
 from opamp._types import Floats, Rows
 
-# A converted block of this size is still in the cache when the kernel reads it.
+# Large enough to repay a call, and small beside any matrix that is cut up.
 _BLOCK_BYTES = 4 << 20
+# Fits the second cache, and is too little for the kernel to wake a thread.
+_BUFFER_BYTES = 400 << 10
 
 
 def kernel_reads(array: NDArray[Any]) -> bool:
@@ -78,9 +80,14 @@ class DenseMatrix:
     def _converted_product(self, vector: Floats, rows: Rows) -> Floats:
         indices = row_indices(rows)
         product = np.empty(len(indices))
-        for part in row_blocks(len(indices), len(vector)):
-            block = as_float64(self.by_rows[_as_run(indices[part], rows)])
-            product[part] = _core.dense_product(block, vector, slice(0, len(block)))
+        parts = list(row_blocks(len(indices), len(vector), _BUFFER_BYTES))
+        # One buffer for every block stays in the cache, and takes no page faults.
+        buffer = np.empty((parts[0].stop if parts else 0, len(vector)))
+        with np.errstate(over="ignore"):
+            for part in parts:
+                block = buffer[: part.stop - part.start]
+                block[...] = self.by_rows[_as_run(indices[part], rows)]
+                product[part] = _core.dense_product(block, vector, slice(0, len(block)))
         return product
 
     def _column_product(self, vector: Floats, rows: Rows) -> Floats:

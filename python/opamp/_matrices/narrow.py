@@ -1,5 +1,7 @@
 """When a one-byte copy of a dense matrix's triangle is worth making."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from opamp import _core

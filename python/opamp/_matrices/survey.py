@@ -1,5 +1,7 @@
 """Check that a matrix is finite and symmetric, and measure it."""
 
+from __future__ import annotations
+
 import itertools
 import math
 
