@@ -1,6 +1,7 @@
 """The rows that one rank multiplies: a block of its own, or runs of a shared file."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -106,14 +107,14 @@ class Block:
             raise non_finite_error(row, int(csr.indices[place]), describe(csr.data[place]))
 
 
-class Source:
+class Source(ABC):
     """Where a rank's rows come from."""
 
     shape: tuple[int, int]
 
+    @abstractmethod
     def blocks(self, held: list[slice]) -> list[Block]:
         """Return a block for each run of rows that the rank now holds."""
-        raise NotImplementedError
 
     def perform(self, task: Task, vector: Floats, sign: Callable[[], None]) -> Answer:
         """Do a task, calling `sign` now and then."""
