@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import os
 import pickle
+import re
 import shutil
 import signal
 import subprocess
@@ -50,7 +51,13 @@ def mpiexec(ranks, *arguments, folder, ulfm=False, tcp=False):
         finally:
             left = _end_survivors(folder)
     assert not left
-    return subprocess.CompletedProcess(command, process.returncode, out, err)
+    return subprocess.CompletedProcess(command, _job_status(process.returncode, err), out, err)
+
+
+def _job_status(launcher_status, stderr):
+    """Open MPI 5.0's launcher sometimes crashes in PMIx after an abort, whose code it has shown."""
+    abort = re.search(r"MPI_ABORT was invoked on rank 0.*?Errorcode: (\d+)", stderr, re.DOTALL)
+    return int(abort[1]) if abort and launcher_status == -signal.SIGSEGV else launcher_status
 
 
 def _is_running(pid):
