@@ -1,11 +1,13 @@
 """Living in someone else's process: forks, threads, thread counts, pickles and Ctrl-C."""
 
+import gc
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import textwrap
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -174,3 +176,16 @@ def test_a_signal_ends_a_kernel_call_that_would_run_for_an_hour(call, threads):
             print(opamp.row_product(matrix, vector, [0, 1]).sum())
         """
     assert run_python(script, OMP_NUM_THREADS=threads) == ["8000000.0"]
+
+
+@pytest.mark.parametrize("job", ["leading_eigenpair", "estimate_signal"])
+def test_a_job_lets_go_of_the_matrix_without_the_garbage_collector(job):
+    matrix = spiked(900, 2).copy()
+    alive = weakref.ref(matrix)
+    gc.disable()
+    try:
+        getattr(opamp, job)(matrix)
+        del matrix
+        assert alive() is None
+    finally:
+        gc.enable()

@@ -65,7 +65,7 @@ def find_pair(
         triangles = Triangles(search, matrix, narrow, may_pack=worth_packing and low_rank)
         method = _search_triangles(search, triangles, start, low_rank=low_rank)
         if triangles.error < _ROUGH * search.spread and not low_rank:
-            search.rough_product = triangles.multiply
+            search.stand_in = triangles.working.multiply
     else:
         search = begin()
         method = _search_by_rows(search, start)

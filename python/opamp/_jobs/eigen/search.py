@@ -70,8 +70,9 @@ class Search:
         self.converged = False
         #: The matrix times a vector, from the caller's entries and in the caller's units.
         self.exact_product: Callable[[Floats], Floats] = partial(whole_product, matrix)
-        #: Like `product`, but free to err by a few percent of the noise.
-        self.rough_product: Callable[[Floats], Floats] = self.product
+        #: A cheaper product that errs by a few percent of the noise, if there is one. It must not
+        #: refer to this search, or a cycle would keep the matrix and its copy alive.
+        self.stand_in: Callable[[Floats], Floats] | None = None
         self.report = report
 
     @property
@@ -82,6 +83,11 @@ class Search:
         """Multiply by the caller's matrix."""
         self.passes += 1
         return self.exact_product(vector) / self.scale
+
+    def rough_product(self, vector: Floats) -> Floats:
+        """Multiply by the stand-in, or else by the caller's matrix."""
+        self.passes += 1
+        return (self.stand_in or self.exact_product)(vector) / self.scale
 
     def record(self, candidate: Candidate) -> Candidate:
         """Note a candidate whose product is exact, and return it."""
