@@ -19,6 +19,7 @@ from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
 from opamp._matrices.summary import non_finite_error
+from opamp._matrices.survey import check_sparse_entries
 from opamp._types import Floats
 
 # Even from a slow disk, this much arrives soon enough for the worker to show that it is alive.
@@ -66,7 +67,7 @@ class Block:
         (rows,) = pieces
         measures = np.full((2, matrix.shape[0]), np.nan)
         if isinstance(matrix, SparseMatrix):
-            self._check_sparse(matrix.csr)
+            check_sparse_entries(matrix, self.first)
             measures[0] = matrix.csr.diagonal(self.first)
         # A user's `diagonal()` is not asked: the block cannot know where it lies in the matrix.
         if (norms := offered_vector(matrix, "row_squared_norms")) is not None:
@@ -98,13 +99,6 @@ class Block:
             place = (column, top + row) if self.transposed else (top + row, column)
             raise non_finite_error(*place, describe(entries[row, column]))
         return np.stack([entries.diagonal(top), norms])
-
-    def _check_sparse(self, csr: Any) -> None:
-        finite = np.isfinite(csr.data)
-        if not finite.all():
-            place = int(finite.argmin())
-            row = self.first + int(np.searchsorted(csr.indptr, place, side="right")) - 1
-            raise non_finite_error(row, int(csr.indices[place]), describe(csr.data[place]))
 
 
 class Source(ABC):

@@ -43,7 +43,7 @@ def survey(matrix: RowMatrix, seed: Seed = 0, narrow: _core.Triangle | None = No
     if isinstance(matrix, DenseMatrix):
         return survey_dense(matrix, _draw_probe(stream, matrix.shape[0]), narrow)
     if isinstance(matrix, SparseMatrix):
-        _check_sparse_entries(matrix)
+        check_sparse_entries(matrix)
     summary = _survey_by_probes(matrix, stream)
     if summary.asymmetry > ASYMMETRY_LIMIT:
         if isinstance(matrix, SparseMatrix):
@@ -142,12 +142,13 @@ def _sampled_asymmetry(probes: list[Floats], products: list[Floats], scale: floa
     return root_mean_square(np.array(samples)) / math.sqrt(len(probes[0]))
 
 
-def _check_sparse_entries(matrix: SparseMatrix) -> None:
+def check_sparse_entries(matrix: SparseMatrix, first_row: int = 0) -> None:
+    """Refuse NaN and infinity, counting the rows from `first_row`."""
     csr = matrix.csr
     finite = np.isfinite(csr.data)
     if not finite.all():
         place = int(finite.argmin())
-        row = int(np.searchsorted(csr.indptr, place, side="right")) - 1
+        row = first_row + int(np.searchsorted(csr.indptr, place, side="right")) - 1
         raise non_finite_error(row, int(csr.indices[place]), describe(csr.data[place]))
 
 
