@@ -6,20 +6,22 @@ The method is that of Rossetti, Nazer and Reeves, arXiv:2405.08225.
 import importlib as _importlib
 import typing as _typing
 
-from opamp import _runtime  # noqa: F401  (first, as it loads the compiled core)
-from opamp._build_info import build_info
+from opamp._support import runtime as _runtime  # noqa: F401  (first, as it loads the core)
+
+# isort: split
 from opamp._core import version as __version__
 from opamp._iterators.iterate import iterate
 from opamp._jobs.eigenpair import leading_eigenpair
 from opamp._matrices.modularity import modularity
 from opamp._matrices.product import row_product
 from opamp._matrices.protocol import RowMatrix
+from opamp._support.build_info import build_info
+from opamp._support.warnings import ConvergenceWarning, ModelWarning
 from opamp._theory.denoisers import Bayes, Separable, Sphere
 from opamp._theory.models import SpikedGram, SpikedWigner, warm_start
 from opamp._theory.priors import Discrete, GaussBernoulli, Gaussian, Rademacher, SparseRademacher
 from opamp._theory.schedules import Full, RandomRows, RoundRobin, Stragglers
 from opamp._theory.state_evolution import state_evolution
-from opamp._warnings import ConvergenceWarning, ModelWarning
 
 __all__ = [
     "Bayes",

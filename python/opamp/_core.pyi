@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from opamp._types import Floats, Rows
+from opamp._support.types import Floats, Rows
 
 version: str
 

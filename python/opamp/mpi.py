@@ -8,13 +8,13 @@ from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
-from opamp._checks import check_integer
 from opamp._cluster.driver import Job, Waits, run_job
 from opamp._cluster.ending import end_program
 from opamp._cluster.jobs import ClusterEigenpair, ClusterEstimate, EigenpairJob, EstimateJob
 from opamp._cluster.worker import RankError
+from opamp._support.checks import check_integer
+from opamp._support.types import Seed
 from opamp._theory.priors import Prior
-from opamp._types import Seed
 
 __all__ = ["RankError", "estimate_signal", "finish", "leading_eigenpair"]
 

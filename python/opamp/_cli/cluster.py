@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from opamp._checks import check_real
 from opamp._cli import console, file_job
 from opamp._cluster.blocks import SharedFile
 from opamp._cluster.crew import Crew
@@ -23,6 +22,7 @@ from opamp._cluster.worker import RankError
 from opamp._jobs.eigenpair import Eigenpair
 from opamp._jobs.estimate import Outcome
 from opamp._matrices.loaded import LoadedMatrix
+from opamp._support.checks import check_real
 
 _FAILED = 2
 

@@ -7,9 +7,9 @@ import numpy as np
 
 import opamp
 from opamp._cli import console
+from opamp._support.types import Floats
+from opamp._support.vectors import dot, norm
 from opamp._theory.denoisers import Denoiser
-from opamp._types import Floats
-from opamp._vectors import dot, norm
 
 # Large enough to follow the theory to a few hundredths, and only 128 MB.
 _SIZE = 4000

@@ -2,10 +2,10 @@
 
 import argparse
 
-from opamp._checks import check_real
 from opamp._cli import console, file_job
 from opamp._jobs.eigenpair import Eigenpair, leading_eigenpair
 from opamp._matrices.loaded import LoadedMatrix
+from opamp._support.checks import check_real
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from opamp._figures.drawing import check_matplotlib
 from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.loaded import LoadedMatrix
-from opamp._progress import progress_bar
+from opamp._support.progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

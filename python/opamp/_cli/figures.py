@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from opamp._checks import check_integer
 from opamp._cli import console
 from opamp._figures import drawing, experiment, table
 from opamp._figures.experiment import Algorithm, Curve
-from opamp._progress import progress_bar
+from opamp._support.checks import check_integer
+from opamp._support.progress import progress_bar
 
 # The size and the trials.
 _PAPER = (5000, 100)

@@ -11,7 +11,7 @@ from opamp._cli import console, out_file
 from opamp._files.load import FORMATS, load_matrix
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.modularity import modularity
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 _NOT_CONVERGED = 1
 

@@ -2,8 +2,8 @@
 
 import argparse
 
-from opamp._build_info import build_info
 from opamp._cli import console
+from opamp._support.build_info import build_info
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

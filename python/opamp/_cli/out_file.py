@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 SUFFIXES = (".npy", ".csv")
 

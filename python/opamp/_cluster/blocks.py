@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from opamp import _core
-from opamp._checks import describe
 from opamp._cluster.messages import Answer, Task
 from opamp._files.load import load_matrix
 from opamp._matrices.adapt import as_row_matrix, as_square_matrix
@@ -20,7 +19,8 @@ from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
 from opamp._matrices.summary import non_finite_error
 from opamp._matrices.survey import check_sparse_entries
-from opamp._types import Floats
+from opamp._support.checks import describe
+from opamp._support.types import Floats
 
 # Even from a slow disk, this much arrives soon enough for the worker to show that it is alive.
 _BYTES_BETWEEN_SIGNS = 64 << 20

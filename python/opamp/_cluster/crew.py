@@ -12,7 +12,7 @@ from opamp._cluster.link import nap
 from opamp._cluster.members import Member, cut, height, lay_out_blocks, patience
 from opamp._cluster.messages import Answer, Hello, Kind, Task
 from opamp._cluster.worker import RankError
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 # Taking over reads the rows afresh from the file, which a hiccup does not justify.
 _LEAST_STALL, _STALL_IN_REPLIES, _STALL_AT_START = 1.0, 10.0, 5.0

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from opamp._build_info import build_info
-from opamp._checks import check_real
 from opamp._cluster.blocks import FileRows, as_shared_file
 from opamp._cluster.cores import ThreadLimit
 from opamp._cluster.crew import Crew
@@ -13,6 +11,8 @@ from opamp._cluster.ending import Roll, roll_of
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
 from opamp._cluster.worker import Worker, portable
+from opamp._support.build_info import build_info
+from opamp._support.checks import check_real
 
 
 class Job(Protocol):

@@ -5,17 +5,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from opamp._checks import check_direction, check_real
 from opamp._cluster.crew import Crew
 from opamp._cluster.matrix import ClusterMatrix, ClusterModularity
 from opamp._cluster.members import WorkerReport
 from opamp._cluster.messages import Verdict
 from opamp._jobs.eigenpair import Eigenpair, run_eigenpair
 from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
-from opamp._progress import progress_bar
-from opamp._seeds import freeze_seed
+from opamp._support.checks import check_direction, check_real
+from opamp._support.progress import progress_bar
+from opamp._support.seeds import freeze_seed
+from opamp._support.types import Seed
 from opamp._theory.priors import Prior, check_prior
-from opamp._types import Seed
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from opamp._iterators.recursion import Recursion
 from opamp._matrices.foreign import TrustedMatrix
 from opamp._matrices.modularity import Modularity
 from opamp._matrices.survey import survey
-from opamp._types import Floats, Indices, Rows
-from opamp._vectors import dot
+from opamp._support.types import Floats, Indices, Rows
+from opamp._support.vectors import dot
 
 
 class ClusterMatrix(TrustedMatrix):

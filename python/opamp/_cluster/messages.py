@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from opamp._cluster.cores import Seat
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 #: "rows" multiplies a run of stored rows, "columns" multiplies their transpose with that run of
 #: the vector, and "measure" returns their entries on the diagonal and their squared norms.

@@ -14,8 +14,8 @@ from opamp._cluster.crew import Crew, Reply
 from opamp._cluster.members import Member, cut, height
 from opamp._iterators.passes import Landed
 from opamp._iterators.recursion import Recursion, Request
-from opamp._rows import row_indices
-from opamp._types import Floats, Indices
+from opamp._support.rows import row_indices
+from opamp._support.types import Floats, Indices
 
 #: Takes a vector and rows, and returns what to subtract from the workers' product.
 Offset: TypeAlias = Callable[[Floats, Indices], Floats]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from opamp._figures.experiment import BLOCKS, PASSES, Algorithm, Curve, fixed_point
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,18 +10,18 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._build_info import build_info
 from opamp._iterators.iterate import iterate
 from opamp._matrices.product import row_product
-from opamp._memory import free_memory
-from opamp._progress import Report, ignore_progress
-from opamp._seeds import random_stream
+from opamp._support.build_info import build_info
+from opamp._support.memory import free_memory
+from opamp._support.progress import Report, ignore_progress
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats
+from opamp._support.vectors import dot, norm
 from opamp._theory.denoisers import Bayes, Denoiser, Sphere
 from opamp._theory.models import SpikedWigner, warm_start
 from opamp._theory.schedules import Full, RandomRows, RoundRobin, Schedule
 from opamp._theory.state_evolution import state_evolution
-from opamp._types import Floats
-from opamp._vectors import dot, norm
 
 MODEL = SpikedWigner(math.sqrt(2))
 BLOCKS = 10

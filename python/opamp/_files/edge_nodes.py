@@ -8,7 +8,7 @@ import numpy as np
 
 from opamp._files.numerals import is_entry
 from opamp._files.text import excerpt
-from opamp._types import Indices
+from opamp._support.types import Indices
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,4000}")
 # `numpy.savetxt` writes 1 as 1.000e+00, and R writes 100000 as 1e+05.

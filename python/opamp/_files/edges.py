@@ -13,7 +13,7 @@ from opamp._files.edge_nodes import as_integer, is_header, number_integers, numb
 from opamp._files.numerals import read_numbers
 from opamp._files.text import excerpt, read_text, refuse_matrix_market
 from opamp._matrices.loaded import LoadedMatrix
-from opamp._types import Floats, Indices
+from opamp._support.types import Floats, Indices
 
 _MOST_TITLE_LINES = 10
 _SAMPLED_LINES = 200

@@ -16,7 +16,7 @@ from opamp._files.numerals import with_ascii_minus
 from opamp._files.sizes import check_shape_fits
 from opamp._files.text import excerpt, lines, read_text
 from opamp._matrices.loaded import LoadedMatrix
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from opamp._checks import check_real_dtype
 from opamp._matrices.loaded import LoadedMatrix
+from opamp._support.checks import check_real_dtype
 
 
 def read_npy(path: str) -> LoadedMatrix:

@@ -10,7 +10,7 @@ from opamp._files.npy import check_matrix, read_header
 from opamp._files.sizes import check_shape_fits
 from opamp._files.text import excerpt
 from opamp._matrices.loaded import LoadedMatrix
-from opamp._memory import free_memory
+from opamp._support.memory import free_memory
 
 if TYPE_CHECKING:
     from zipfile import ZipFile

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from opamp._files.text import excerpt
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 _MINUS_SIGNS = "−–‐‑－"
 _MISSING = re.compile(

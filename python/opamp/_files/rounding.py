@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from opamp._types import Floats, Indices
+from opamp._support.types import Floats, Indices
 
 # A strip this high and its mirror image are compared within the cache.
 _STRIP = 64

@@ -14,7 +14,7 @@ from opamp._files.numerals import is_entry, is_missing, is_number, plain, read_n
 from opamp._files.rounding import average_rounded_pairs
 from opamp._files.text import excerpt
 from opamp._matrices.loaded import LoadedMatrix
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 

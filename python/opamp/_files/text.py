@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from opamp._memory import free_memory
+from opamp._support.memory import free_memory
 
 _EXCERPT_LENGTH = 60
 # Lines are split a block at a time, as ten million strings at once would take a gigabyte.

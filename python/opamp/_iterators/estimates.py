@@ -4,12 +4,12 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from opamp._rows import row_indices
+from opamp._support.rows import row_indices
+from opamp._support.types import Floats, Rows
+from opamp._support.vectors import dot, root_mean_square
 from opamp._theory.denoisers import Bayes, Denoiser, Separable, Sphere, channel, evaluate
 from opamp._theory.models import model_skew
 from opamp._theory.priors import Prior, posterior, prior_mean
-from opamp._types import Floats, Rows
-from opamp._vectors import dot, root_mean_square
 
 #: The noise variance and the gain with which a row observes its entry of the signal.
 Channel: TypeAlias = tuple[float, float]

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from opamp._checks import check_direction, check_integer, check_real
 from opamp._iterators.estimates import begin_estimate
 from opamp._iterators.recursion import Recursion
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.survey import survey
-from opamp._rows import row_count, row_indices
+from opamp._support.checks import check_direction, check_integer, check_real
+from opamp._support.rows import row_count, row_indices
+from opamp._support.types import Floats, Indices, Rows
 from opamp._theory.denoisers import Denoiser, Sphere, check_denoiser
 from opamp._theory.schedules import RoundRobin, Schedule, row_sets
-from opamp._types import Floats, Indices, Rows
 
 _SPHERE = Sphere()
 _TEN_BLOCKS = RoundRobin(10)

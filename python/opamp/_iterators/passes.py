@@ -7,8 +7,8 @@ from typing import Protocol, TypeAlias, runtime_checkable
 from opamp._iterators.recursion import Recursion
 from opamp._matrices.foreign import OperatorMatrix
 from opamp._matrices.protocol import RowMatrix
+from opamp._support.types import Floats
 from opamp._theory.schedules import block_bounds
-from opamp._types import Floats
 
 #: A landed step: the multiplied vector's entries on its rows, and the product on those rows.
 Landed: TypeAlias = tuple[Floats, Floats]

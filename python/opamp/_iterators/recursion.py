@@ -8,7 +8,7 @@ from opamp import _core
 from opamp._iterators.estimates import Channel, Estimate
 from opamp._matrices.deflation import LowRank
 from opamp._matrices.protocol import RowMatrix
-from opamp._types import Floats, Rows
+from opamp._support.types import Floats, Rows
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from opamp._checks import check_direction, check_real
 from opamp._jobs.eigen.routes import Method, find_pair
 from opamp._jobs.eigen.search import Search, default_budget, with_positive_peak
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.protocol import RowMatrix
-from opamp._progress import progress_bar
-from opamp._seeds import freeze_seed
-from opamp._types import Floats, Seed
-from opamp._warnings import ConvergenceWarning
+from opamp._support.checks import check_direction, check_real
+from opamp._support.progress import progress_bar
+from opamp._support.seeds import freeze_seed
+from opamp._support.types import Floats, Seed
+from opamp._support.warnings import ConvergenceWarning
 
 
 @dataclass(frozen=True, eq=False)

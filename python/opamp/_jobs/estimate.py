@@ -17,11 +17,11 @@ from opamp._jobs.signal.profile import scale_agreement
 from opamp._jobs.signal.spectrum import Spectrum, read_spectrum
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.protocol import RowMatrix
-from opamp._progress import Report, progress_bar
-from opamp._seeds import freeze_seed, random_stream
+from opamp._support.progress import Report, progress_bar
+from opamp._support.seeds import freeze_seed, random_stream
+from opamp._support.types import Floats, Seed
+from opamp._support.warnings import ConvergenceWarning, ModelWarning
 from opamp._theory.priors import Gaussian, Prior, check_prior, prior_mean
-from opamp._types import Floats, Seed
-from opamp._warnings import ConvergenceWarning, ModelWarning
 
 # Relative to the eigenvalues' spread. The vector's statistical error is far larger.
 _EIGENVECTOR_TOLERANCE = 1e-5

@@ -3,13 +3,13 @@
 import os
 import sys
 
-from opamp._checks import real_array
 from opamp._matrices.dense import DenseMatrix, as_float64
 from opamp._matrices.foreign import Facade, OperatorMatrix, TrustedMatrix, UserMatrix
 from opamp._matrices.frame import frame_array, is_frame
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
+from opamp._support.checks import real_array
 
 # Up to 2048 × 2048, converting once costs 32 MB and saves a conversion in every pass.
 _CONVERT_WHOLE_ENTRIES = 1 << 22

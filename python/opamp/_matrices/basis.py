@@ -3,7 +3,7 @@
 import numpy as np
 
 from opamp import _core
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 
 def inner_products(rows: Floats, vector: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from opamp import _core
 from opamp._matrices.basis import inner_products
-from opamp._types import Floats, Rows
+from opamp._support.types import Floats, Rows
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opamp import _core
-from opamp._rows import row_count, row_indices
-from opamp._types import Floats, Rows
+from opamp._support.rows import row_count, row_indices
+from opamp._support.types import Floats, Rows
 
 # Large enough to repay a call, and small beside any matrix that is cut up.
 _BLOCK_BYTES = 4 << 20

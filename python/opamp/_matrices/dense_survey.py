@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opamp import _core
-from opamp._checks import describe
 from opamp._matrices.dense import DenseMatrix, as_float64, row_blocks
 from opamp._matrices.summary import (
     ASYMMETRY_LIMIT,
@@ -17,8 +16,9 @@ from opamp._matrices.summary import (
     non_finite_error,
     triangle_error,
 )
-from opamp._types import Floats
-from opamp._vectors import norm, root_mean_square
+from opamp._support.checks import describe
+from opamp._support.types import Floats
+from opamp._support.vectors import norm, root_mean_square
 
 # Between these, one probe's estimate of the asymmetry could mislead, so it is measured. The
 # chance that a true 1e-4 looks smaller than the first is under one in 200,000.

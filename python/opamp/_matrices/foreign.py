@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from opamp._checks import check_real_dtype, describe, real_array
 from opamp._matrices.protocol import RowMatrix
-from opamp._rows import row_count, row_indices
-from opamp._types import Floats, Rows
+from opamp._support.checks import check_real_dtype, describe, real_array
+from opamp._support.rows import row_count, row_indices
+from opamp._support.types import Floats, Rows
 
 
 class TrustedMatrix:

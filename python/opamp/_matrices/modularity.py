@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opamp._checks import real_array
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.dense import DenseMatrix, as_float64, row_blocks
 from opamp._matrices.foreign import Facade, TrustedMatrix, offered_vector
 from opamp._matrices.protocol import RowMatrix, whole_product
 from opamp._matrices.survey import survey
-from opamp._rows import check_rows
-from opamp._types import Floats, Rows, RowsLike
-from opamp._vectors import dot
+from opamp._support.checks import real_array
+from opamp._support.rows import check_rows
+from opamp._support.types import Floats, Rows, RowsLike
+from opamp._support.vectors import dot
 
 
 class Modularity(TrustedMatrix):

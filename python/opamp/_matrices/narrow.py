@@ -6,7 +6,7 @@ import numpy as np
 
 from opamp import _core
 from opamp._matrices.dense import DenseMatrix
-from opamp._memory import free_memory, is_mapped
+from opamp._support.memory import free_memory, is_mapped
 
 # Below this the matrix itself stays in the caches, and reading fewer bytes gains nothing.
 _SMALLEST_SIZE = 800

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from opamp._checks import real_array
 from opamp._matrices.adapt import as_row_matrix
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.foreign import UserMatrix
-from opamp._rows import check_rows
-from opamp._types import RowsLike
+from opamp._support.checks import real_array
+from opamp._support.rows import check_rows
+from opamp._support.types import RowsLike
 
 
 def row_product(matrix: object, vector: ArrayLike, rows: RowsLike) -> NDArray[Any]:

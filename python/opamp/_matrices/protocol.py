@@ -2,7 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
-from opamp._types import Floats, Rows
+from opamp._support.types import Floats, Rows
 
 
 @runtime_checkable

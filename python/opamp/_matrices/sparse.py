@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from opamp import _core
-from opamp._checks import check_real_dtype
 from opamp._matrices.dense import as_float64
-from opamp._types import Floats, Rows
+from opamp._support.checks import check_real_dtype
+from opamp._support.types import Floats, Rows
 
 # Squaring this many entries at a time keeps the temporaries at a few megabytes.
 _BLOCK_ENTRIES = 1 << 19

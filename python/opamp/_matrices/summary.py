@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 #: The largest ‖M − Mᵀ‖_F/‖M‖_F that counts as symmetric. It lies midway between 1e-6, which is
 #: always accepted, and 1e-4, which never is, to leave room for an estimate's error.

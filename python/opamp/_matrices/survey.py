@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from opamp import _core
-from opamp._checks import check_direction, check_vector, describe
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.dense_survey import survey_dense
 from opamp._matrices.foreign import offered_vector
@@ -22,9 +21,10 @@ from opamp._matrices.summary import (
     non_finite_error,
     triangle_error,
 )
-from opamp._seeds import random_stream
-from opamp._types import Floats, Seed
-from opamp._vectors import dot, norm, root_mean_square
+from opamp._support.checks import check_direction, check_vector, describe
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats, Seed
+from opamp._support.vectors import dot, norm, root_mean_square
 
 # Two probes give one sample of the asymmetry, which settles the matter only if it is this small:
 # a true 1e-4 looks so less than once in a million. Five give ten samples.

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from opamp._checks import check_real, describe
+from opamp._support.checks import check_real, describe
+from opamp._support.types import Floats
 from opamp._theory.models import Model, check_model
-from opamp._types import Floats
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 # A float64 tile of this side is 512 KiB, so it is transposed within the L2 cache.
 _TILE = 256

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from opamp._checks import check_direction, check_integer, check_vector
-from opamp._rows import row_count
+from opamp._support.checks import check_direction, check_integer, check_vector
+from opamp._support.rows import row_count
+from opamp._support.types import Floats, Rows
 from opamp._theory.denoisers import (
     Bayes,
     Denoiser,
@@ -25,7 +26,6 @@ from opamp._theory.models import Model, check_model, model_skew
 from opamp._theory.priors import posterior, prior_mean
 from opamp._theory.schedules import Schedule, row_sets
 from opamp._theory.state_evolution import StateEvolution
-from opamp._types import Floats, Rows
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

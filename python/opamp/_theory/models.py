@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._checks import check_direction, check_integer, check_real
-from opamp._seeds import random_stream
+from opamp._support.checks import check_direction, check_integer, check_real
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats, Seed
 from opamp._theory.ensembles import fill_gram, fill_wigner
 from opamp._theory.priors import Prior, Rademacher, check_prior, draw
-from opamp._types import Floats, Seed
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike

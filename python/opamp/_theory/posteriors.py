@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from opamp._types import Floats, Indices
+from opamp._support.types import Floats, Indices
 
 # Values in one atoms-by-entries table: 256 KiB, so that a few of them stay in the L2 cache.
 _TABLE_SIZE = 32_768

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from opamp._checks import check_real, check_vector
+from opamp._support.checks import check_real, check_vector
+from opamp._support.types import Floats
 from opamp._theory.posteriors import atoms_posterior, sign_posterior, slab_posterior
-from opamp._types import Floats
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

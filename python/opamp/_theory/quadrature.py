@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opamp._support.types import Floats, Indices
 from opamp._theory.priors import Prior, mixture
-from opamp._types import Floats, Indices
 
 # Lengths are in standard deviations. The density is 1e-32 at _REACH, which leaves room for the
 # large, rare values of a very sparse prior.

@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._checks import check_integer, check_real
-from opamp._rows import distinct_rows
-from opamp._seeds import freeze_seed, random_stream
-from opamp._types import Indices, Rows, RowsLike, Seed
+from opamp._support.checks import check_integer, check_real
+from opamp._support.rows import distinct_rows
+from opamp._support.seeds import freeze_seed, random_stream
+from opamp._support.types import Indices, Rows, RowsLike, Seed
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from opamp._checks import check_integer, check_real
-from opamp._rows import row_count
+from opamp._support.checks import check_integer, check_real
+from opamp._support.rows import row_count
+from opamp._support.types import Floats
 from opamp._theory.denoisers import (
     Bayes,
     Denoiser,
@@ -37,7 +38,6 @@ from opamp._theory.schedules import (
     row_sets,
     user_steps,
 )
-from opamp._types import Floats
 
 #: The second moment of a row's value, and the mean of its product with θ.
 _Moments: TypeAlias = tuple[float, float]

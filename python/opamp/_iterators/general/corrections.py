@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from opamp._iterators.general.probes import Probes
+from opamp._support.types import Floats
 from opamp._theory.general.factors import Factor
 from opamp._theory.general.recipe import Recipe, Terms
-from opamp._types import Floats
 
 
 class _Record(NamedTuple):

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._checks import check_integer, check_real
 from opamp._iterators.general.corrections import Corrections
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.survey import survey
-from opamp._rows import row_count
-from opamp._seeds import random_stream
+from opamp._support.checks import check_integer, check_real
+from opamp._support.rows import row_count
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats, Rows, Seed
 from opamp._theory.general.factors import Factor
 from opamp._theory.general.recipe import Recipe, Terms, combine, during_step
-from opamp._types import Floats, Rows, Seed
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from opamp._iterators.general.engine import GeneralStep, run
 from opamp._matrices.adapt import as_square_matrix
+from opamp._support.types import Seed
 from opamp._theory.general.denoising import GeneralDenoiser
 from opamp._theory.general.recipe import (
     Memory,
@@ -16,7 +17,6 @@ from opamp._theory.general.recipe import (
     check_function,
     check_start,
 )
-from opamp._types import Seed
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

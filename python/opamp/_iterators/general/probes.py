@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opamp._support.types import Floats
+from opamp._support.vectors import root_mean_square
 from opamp._theory.general.denoising import Denoising
 from opamp._theory.general.factors import Factor
 from opamp._theory.general.recipe import combine
-from opamp._types import Floats
-from opamp._vectors import root_mean_square
 
 # Relative to the iterates. The root of float32's precision leaves digits to a function that
 # rounds to float32, and few entries lie this near a kink.

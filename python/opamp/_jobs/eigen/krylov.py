@@ -13,8 +13,8 @@ import numpy as np
 from opamp._jobs.eigen.search import HIDDEN_RESIDUAL, Candidate, Search
 from opamp._jobs.eigen.shortcuts import NoShortcut
 from opamp._jobs.eigen.subspace import Subspace
-from opamp._types import Floats
-from opamp._vectors import dot, norm
+from opamp._support.types import Floats
+from opamp._support.vectors import dot, norm
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # A loose tolerance can be met before a small outlier shows. ARPACK looks this far too.

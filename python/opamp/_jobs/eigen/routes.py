@@ -6,7 +6,6 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from opamp import _core
-from opamp._checks import check_direction
 from opamp._jobs.eigen.krylov import Krylov
 from opamp._jobs.eigen.row_sweeps import sweep_rows
 from opamp._jobs.eigen.search import HIDDEN_RESIDUAL, Candidate, Search
@@ -18,10 +17,11 @@ from opamp._matrices.narrow import allocate_narrow, looks_low_rank
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
 from opamp._matrices.survey import survey
-from opamp._progress import Report
-from opamp._seeds import random_stream
-from opamp._types import Floats
-from opamp._vectors import dot
+from opamp._support.checks import check_direction
+from opamp._support.progress import Report
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats
+from opamp._support.vectors import dot
 
 Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
 

@@ -5,8 +5,8 @@ from opamp._iterators.passes import SelfScheduled, run_pass
 from opamp._iterators.recursion import Recursion
 from opamp._jobs.eigen.contraction import ContractionWatch
 from opamp._jobs.eigen.search import Candidate, Search
-from opamp._types import Floats
-from opamp._vectors import dot, root_mean_square
+from opamp._support.types import Floats
+from opamp._support.vectors import dot, root_mean_square
 
 
 def sweep_rows(search: Search, start: Floats) -> list[Candidate] | None:

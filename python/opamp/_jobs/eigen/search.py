@@ -9,9 +9,9 @@ import numpy as np
 
 from opamp._matrices.protocol import RowMatrix, whole_product
 from opamp._matrices.summary import Summary
-from opamp._progress import Report
-from opamp._types import Floats
-from opamp._vectors import dot, norm
+from opamp._support.progress import Report
+from opamp._support.types import Floats
+from opamp._support.vectors import dot, norm
 
 # A random unit vector holds g/√n of any eigenvector, for a standard normal g. If that eigenvalue
 # is 1% above ours and |g| ≥ 0.001, it adds at least this ÷ √n to the residual.

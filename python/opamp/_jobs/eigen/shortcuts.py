@@ -7,7 +7,7 @@ from opamp._jobs.eigen.search import Search
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.narrow import allocate_narrow
 from opamp._matrices.summary import Summary
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 # A copy that was not made at first is made once a run has lasted this long, and has as far to go.
 _LATE_PACKING_PASSES = 10

@@ -3,8 +3,8 @@
 import numpy as np
 
 from opamp._matrices.basis import combination, inner_products
-from opamp._types import Floats
-from opamp._vectors import dot, norm
+from opamp._support.types import Floats
+from opamp._support.vectors import dot, norm
 
 
 class Subspace:

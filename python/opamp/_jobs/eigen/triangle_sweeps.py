@@ -6,8 +6,8 @@ from opamp import _core
 from opamp._jobs.eigen.contraction import ContractionWatch, implied_strength
 from opamp._jobs.eigen.search import Candidate, Search, assess
 from opamp._jobs.eigen.shortcuts import Triangles
-from opamp._types import Floats
-from opamp._vectors import norm
+from opamp._support.types import Floats
+from opamp._support.vectors import norm
 
 # More blocks save no passes, and each costs a barrier.
 _BLOCKS = 32

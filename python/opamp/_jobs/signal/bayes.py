@@ -11,10 +11,10 @@ from opamp._iterators.recursion import Recursion
 from opamp._jobs.eigen.search import Search
 from opamp._jobs.signal.prior_fit import learn_prior
 from opamp._jobs.signal.spectrum import Spectrum
+from opamp._support.types import Floats
+from opamp._support.vectors import root_mean_square
 from opamp._theory.denoisers import channel
 from opamp._theory.priors import Prior
-from opamp._types import Floats
-from opamp._vectors import root_mean_square
 
 # Far below the estimate's statistical error, which is of order one in each entry.
 SETTLED = 1e-4

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from opamp._matrices.basis import combination, inner_products
 from opamp._matrices.deflation import LowRank
-from opamp._types import Floats
-from opamp._vectors import norm
+from opamp._support.types import Floats
+from opamp._support.vectors import norm
 
 # Enough that the edge's error is half of its fluctuation at n = 1000.
 _STEPS = 60

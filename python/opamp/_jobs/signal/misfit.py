@@ -6,8 +6,8 @@ import numpy as np
 
 from opamp._jobs.signal.bayes import Posterior, observation, prior_in
 from opamp._jobs.signal.spectrum import Spectrum
+from opamp._support.vectors import dot, norm
 from opamp._theory.priors import Prior, posterior
-from opamp._vectors import dot, norm
 
 # With the signal on fewer rows than this, nothing averages out and the theory does not hold.
 _FEWEST_ROWS = 8

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from opamp._support.types import Floats
 from opamp._theory.priors import Discrete, Gaussian, Prior, mixture
-from opamp._types import Floats
 
 # Both in standard deviations of the noise, which blurs anything finer.
 _BIN_WIDTH, _ATOM_SPACING = 1 / 8, 1 / 3

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 # Rows are denoised in groups, whose variances lie this far apart in octaves.
 _LEVEL = 1 / 4

@@ -21,7 +21,7 @@ from opamp._jobs.signal.profile import (
 from opamp._matrices.deflation import LowRank
 from opamp._matrices.foreign import offered_vector
 from opamp._matrices.survey import row_shares
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 # A threshold this many standard deviations above the mean top eigenvalue of noise raises a false
 # alarm about once in a hundred.

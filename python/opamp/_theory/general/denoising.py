@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from opamp._checks import check_finite, real_array
+from opamp._support.checks import check_finite, real_array
+from opamp._support.types import Floats
+from opamp._support.vectors import root_mean_square
 from opamp._theory.denoisers import Separable, Sphere, evaluate
-from opamp._types import Floats
-from opamp._vectors import root_mean_square
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._checks import check_real_dtype, check_vector, real_array
-from opamp._types import Floats
+from opamp._support.checks import check_real_dtype, check_vector, real_array
+from opamp._support.types import Floats
 
 # A dense factor that is not float64 is converted this many entries at a time.
 _BLOCK_ENTRIES = 1 << 19

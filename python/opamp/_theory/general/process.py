@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from opamp._checks import check_integer, check_real, check_vector, real_array
-from opamp._seeds import random_stream
+from opamp._support.checks import check_integer, check_real, check_vector, real_array
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats, Seed
+from opamp._support.vectors import dot, root_mean_square
 from opamp._theory.general.denoising import GeneralDenoiser
 from opamp._theory.general.recipe import (
     Memory,
@@ -28,8 +30,6 @@ from opamp._theory.general.recipe import (
     combine,
     during_step,
 )
-from opamp._types import Floats, Seed
-from opamp._vectors import dot, root_mean_square
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -14,12 +14,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from opamp._checks import check_finite, check_vector, real_array
-from opamp._seeds import random_stream
+from opamp._support.checks import check_finite, check_vector, real_array
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats
+from opamp._support.vectors import norm
 from opamp._theory.general.denoising import Denoising, GeneralDenoiser
 from opamp._theory.general.factors import Factor, complement, identity, read_factor
-from opamp._types import Floats
-from opamp._vectors import norm
 
 Operators: TypeAlias = Callable[[int], Sequence[tuple[Any, Any]]]
 Memory: TypeAlias = Callable[[int], Mapping[int, Any]]

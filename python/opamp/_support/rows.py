@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from opamp._checks import is_masked
-from opamp._types import Indices, Rows, RowsLike
+from opamp._support.checks import is_masked
+from opamp._support.types import Indices, Rows, RowsLike
 
 
 def check_rows(rows: RowsLike, size: int) -> Rows:

@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 
-from opamp._types import Seed
+from opamp._support.types import Seed
 
 
 def freeze_seed(seed: Seed) -> int:

@@ -8,7 +8,7 @@ import importlib
 import math
 import os
 
-from opamp._cgroups import cpu_quota
+from opamp._support.cgroups import cpu_quota
 
 # About 0.1 ms, which bridges the Python between two kernel calls.
 _SPINS = "2000"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._cgroups import memory_room
+from opamp._support.cgroups import memory_room
 
 
 def free_memory() -> float:

@@ -15,7 +15,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import opamp
-from opamp import _cgroups
+from opamp._support import cgroups
 from reference import spiked
 
 needs_openmp = pytest.mark.skipif(not opamp.build_info()["openmp"], reason="built without OpenMP")
@@ -94,9 +94,9 @@ def test_the_affinity_limits_the_threads_whenever_it_is_set():
 def test_a_cpu_quota_limits_only_the_default():
     script = """
         import opamp
-        from opamp import _runtime
-        _runtime.cpu_quota = lambda: 0.5
-        _runtime._load_core()
+        from opamp._support import runtime
+        runtime.cpu_quota = lambda: 0.5
+        runtime._load_core()
         print(opamp.build_info()["threads"])
         """
     assert run_python(script) == ["1"]
@@ -117,7 +117,7 @@ def test_cpu_quotas_are_read(tmp_path, membership, files, cpus):
     for name, text in {**files, "membership": membership}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert _cgroups.cpu_quota(tmp_path, tmp_path / "membership") == cpus
+    assert cgroups.cpu_quota(tmp_path, tmp_path / "membership") == cpus
 
 
 def test_importing_leaves_the_environment_and_loads_nothing_heavy():

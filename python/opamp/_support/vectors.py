@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 
 def dot(first: Floats, second: Floats) -> float:

@@ -8,7 +8,7 @@ import os
 import numpy as np
 import pytest
 
-from opamp import _cgroups, _memory
+from opamp._support import cgroups, memory
 
 
 def version_2(folder, limit, used):
@@ -47,39 +47,39 @@ def test_room_in_a_container(tmp_path, membership, files, room):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     (tmp_path / "membership").write_text(membership)
-    assert _cgroups.memory_room(tmp_path, tmp_path / "membership") == room
+    assert cgroups.memory_room(tmp_path, tmp_path / "membership") == room
 
 
 def test_a_system_without_control_groups_has_no_limit(tmp_path):
-    assert _cgroups.memory_room(tmp_path, tmp_path / "missing") == math.inf
+    assert cgroups.memory_room(tmp_path, tmp_path / "missing") == math.inf
 
 
 def test_the_machine_offers_what_is_available(monkeypatch):
     report = "MemTotal:  900 kB\nMemFree:  100 kB\nMemAvailable:  400 kB\n"
-    monkeypatch.setattr(_memory, "open", lambda path: io.StringIO(report), raising=False)
-    assert _memory._machine_memory() == 400 * 1024
+    monkeypatch.setattr(memory, "open", lambda path: io.StringIO(report), raising=False)
+    assert memory._machine_memory() == 400 * 1024
 
 
 def test_without_a_report_half_the_machine_is_assumed_free(monkeypatch, tmp_path):
-    monkeypatch.setattr(_memory, "open", lambda path: (tmp_path / "missing").open(), raising=False)
+    monkeypatch.setattr(memory, "open", lambda path: (tmp_path / "missing").open(), raising=False)
     total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    assert _memory._machine_memory() == total / 2
+    assert memory._machine_memory() == total / 2
 
 
 @pytest.mark.parametrize(("machine", "container"), [(5, 9), (9, 5), (5, math.inf)])
 def test_the_tighter_limit_holds(monkeypatch, machine, container):
-    monkeypatch.setattr(_memory, "_machine_memory", lambda: machine)
-    monkeypatch.setattr(_memory, "memory_room", lambda: container)
-    assert _memory.free_memory() == 5
+    monkeypatch.setattr(memory, "_machine_memory", lambda: machine)
+    monkeypatch.setattr(memory, "memory_room", lambda: container)
+    assert memory.free_memory() == 5
 
 
 def test_this_system_has_some_free_memory():
-    assert 0 < _memory.free_memory() < math.inf
+    assert 0 < memory.free_memory() < math.inf
 
 
 def test_views_of_a_map_are_mapped_and_copies_are_not(tmp_path):
     np.save(tmp_path / "matrix.npy", np.eye(4))
     mapped = np.load(tmp_path / "matrix.npy", mmap_mode="r")
     views = [mapped, mapped.T, np.asarray(mapped)[1:], np.frombuffer(mmap.mmap(-1, 64))]
-    assert all(map(_memory.is_mapped, views))
-    assert not any(map(_memory.is_mapped, [mapped.copy(), np.eye(4).T, np.frombuffer(bytes(64))]))
+    assert all(map(memory.is_mapped, views))
+    assert not any(map(memory.is_mapped, [mapped.copy(), np.eye(4).T, np.frombuffer(bytes(64))]))

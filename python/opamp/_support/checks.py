@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._types import Floats
+from opamp._support.types import Floats
 
 
 def check_integer(name: str, value: object, *, minimum: int) -> int:
