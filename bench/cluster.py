@@ -51,8 +51,8 @@ def waiting_lanczos(block, size):
         def check(self):
             pass
 
-        def run(self, crew, deadline):
-            matrix = ClusterMatrix(crew, None, None)
+        def run(self, pool, deadline):
+            matrix = ClusterMatrix(pool, None, None)
             start = np.random.default_rng(0).standard_normal(size)
             basis, diagonal, beside = [start / np.linalg.norm(start)], [], []
             while True:

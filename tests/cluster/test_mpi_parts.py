@@ -7,10 +7,10 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import opamp
-from opamp._cluster.cores import Seat, Seating, ThreadLimit
-from opamp._cluster.crew import Reply
-from opamp._cluster.members import Member, cut, patience
+from opamp._cluster.cores import CoreShares, Placement, ThreadLimit
+from opamp._cluster.members import Member, allowed_silence, cut
 from opamp._cluster.messages import Hello
+from opamp._cluster.pool import Reply
 from opamp._cluster.steps import Steps
 from opamp._iterators.estimates import SphereEstimate
 from opamp._iterators.recursion import Recursion
@@ -24,9 +24,10 @@ def test_runs_are_cut_as_numpy_does(rows, parts):
 
 def test_workers_share_the_cores_that_they_are_bound_to():
     cores = {"a": range(12), "b": range(12), "c": range(1)}
-    seats = [Seat(node, frozenset(cores[node])) for node in "aaabcc"]
-    seats += [Seat("d", frozenset(range(4))), Seat("d", frozenset(range(4, 6)))]
-    assert [Seating(seats).threads(seat) for seat in seats] == [4, 4, 4, 12, 1, 1, 4, 2]
+    placements = [Placement(node, frozenset(cores[node])) for node in "aaabcc"]
+    placements += [Placement("d", frozenset(range(4))), Placement("d", frozenset(range(4, 6)))]
+    threads = [CoreShares(placements).threads(placement) for placement in placements]
+    assert threads == [4, 4, 4, 12, 1, 1, 4, 2]
 
 
 @pytest.mark.skipif(not opamp.build_info()["openmp"], reason="needs OpenMP")
@@ -41,21 +42,21 @@ def test_a_users_thread_count_stands(chosen, expected, monkeypatch):
 
 
 def test_a_far_larger_worker_gets_longer():
-    hello = Hello((0, 0), False, Seat("a", frozenset()))
+    hello = Hello((0, 0), False, Placement("a", frozenset()))
     small = Member(1, hello, slice(0, 10), longest_reply=1.0)
     large = Member(2, hello, slice(10, 10010))
-    assert patience(large, [small, large]) == 1000 * patience(small, [small, large])
+    assert allowed_silence(large, [small, large]) == 1000 * allowed_silence(small, [small, large])
 
 
 def test_an_old_reply_never_overwrites_a_newer_one():
     stalled, helper = Member(1, held=[slice(0, 1)]), Member(2, held=[slice(0, 1)])
-    crew = SimpleNamespace(size=2, workers=[stalled, helper], round=0, assign=lambda *task: None)
+    pool = SimpleNamespace(size=2, workers=[stalled, helper], round=0, assign=lambda *task: None)
     recursion = Recursion(SphereEstimate(np.ones(2)), noise=1.0)
-    steps = Steps(crew, recursion, None, None)
-    for crew.round, member in enumerate(crew.workers):  # noqa: B020
+    steps = Steps(pool, recursion, None, None)
+    for pool.round, member in enumerate(pool.workers):  # noqa: B020
         steps._launch([member])
     for number, value in [(1, 5.0), (0, 9.0)]:
-        reply = Reply(crew.workers[number], number, [slice(0, 1)], [np.array([value])], 0.0)
+        reply = Reply(pool.workers[number], number, [slice(0, 1)], [np.array([value])], 0.0)
         steps._land(number, [reply])
     assert recursion.x.tolist() == [5.0, 1.0]
     assert recursion.trace.live() == 1

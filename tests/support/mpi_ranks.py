@@ -195,15 +195,15 @@ def three_of_eight_late(comm):
         def check(self):
             pass
 
-        def run(self, crew, deadline):
-            signal, matrix = np.load("signal.npy"), ClusterMatrix(crew, deadline, None)
+        def run(self, pool, deadline):
+            signal, matrix = np.load("signal.npy"), ClusterMatrix(pool, deadline, None)
             for seed in range(8):
                 estimate = Predicted(opamp.warm_start(signal, 0.3, seed=seed), signal, strength)
                 recursion = Recursion(estimate, noise=1.0)
                 for _ in range(4):
                     list(matrix.run_pass(recursion))
                 trials.append((estimate.gaps, estimate.overlap))
-            return Verdict((trials, [member.report() for member in crew.workers]))
+            return Verdict((trials, [member.report() for member in pool.workers]))
 
     rows = None
     if comm.rank:

@@ -12,12 +12,12 @@ from typing import Any
 
 from opamp._cli import console, file_job
 from opamp._cluster.blocks import SharedFile
-from opamp._cluster.crew import Crew
 from opamp._cluster.driver import Job, Waits, run_job
-from opamp._cluster.ending import end_program, roll_of
+from opamp._cluster.ending import end_program, job_tracker
 from opamp._cluster.jobs import EigenpairJob, EstimateJob
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
+from opamp._cluster.pool import WorkerPool
 from opamp._cluster.worker import RankError
 from opamp._jobs.eigenpair import Eigenpair
 from opamp._jobs.estimate import Outcome
@@ -49,7 +49,7 @@ def launch(command: Callable[[], int], words: Sequence[str]) -> int:
             status = command()
     except RankError as error:
         # If rank 0 has died, rank 1 speaks in its place.
-        if world.Get_rank() == int(0 in roll_of(world).link.dead):
+        if world.Get_rank() == int(0 in job_tracker(world).link.dead):
             console.show_error(error)
         status = _FAILED
     return end_program(status)
@@ -97,10 +97,10 @@ class _FileJob:
         if load_mpi().COMM_WORLD.Get_rank() == 0:
             self.check_outputs()
 
-    def run(self, crew: Crew, deadline: float | None) -> Verdict:
-        assert crew.file is not None
-        self.loaded = crew.file.loaded
-        return self.job.run(crew, deadline)
+    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+        assert pool.file is not None
+        self.loaded = pool.file.loaded
+        return self.job.run(pool, deadline)
 
 
 def _run(

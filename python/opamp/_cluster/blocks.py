@@ -23,7 +23,7 @@ from opamp._support.checks import describe
 from opamp._support.types import Floats
 
 # Even from a slow disk, this much arrives soon enough for the worker to show that it is alive.
-_BYTES_BETWEEN_SIGNS = 64 << 20
+_BYTES_BETWEEN_HEARTBEATS = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -43,24 +43,24 @@ class Block:
     first: int
     transposed: bool = False
 
-    def multiply(self, vector: Floats, run: slice, sign: Callable[[], None]) -> Floats:
+    def multiply(self, vector: Floats, run: slice, heartbeat: Callable[[], None]) -> Floats:
         """Return the product of a run of rows with `vector`."""
-        pieces = self._pieces(run, sign)
+        pieces = self._pieces(run, heartbeat)
         return np.concatenate([self.matrix.row_product(vector, rows) for rows in pieces])
 
-    def multiply_columns(self, vector: Floats, run: slice, sign: Callable[[], None]) -> Floats:
+    def multiply_columns(self, vector: Floats, run: slice, heartbeat: Callable[[], None]) -> Floats:
         """Return what a run of columns adds to the whole product."""
         assert isinstance(self.matrix, DenseMatrix)
         total, weights = np.zeros(len(vector)), vector[self.first :]
-        for rows in self._pieces(run, sign, converting=not self.matrix.in_place):
+        for rows in self._pieces(run, heartbeat, converting=not self.matrix.in_place):
             entries = self.matrix.array[rows]
             readable = entries if self.matrix.in_place else as_float64(entries)
             total += _core.transposed_product(readable, weights[rows])
         return total
 
-    def measure(self, run: slice, sign: Callable[[], None]) -> Floats:
+    def measure(self, run: slice, heartbeat: Callable[[], None]) -> Floats:
         """Return a row of diagonal entries and one of squared norms, NaN where unknown."""
-        matrix, pieces = self.matrix, self._pieces(run, sign, converting=True)
+        matrix, pieces = self.matrix, self._pieces(run, heartbeat, converting=True)
         with np.errstate(over="ignore"):
             if isinstance(matrix, DenseMatrix):
                 return np.hstack([self._measure_dense(matrix.array, rows) for rows in pieces])
@@ -80,16 +80,18 @@ class Block:
         return measures[:, rows]
 
     def _pieces(
-        self, run: slice, sign: Callable[[], None], *, converting: bool = False
+        self, run: slice, heartbeat: Callable[[], None], *, converting: bool = False
     ) -> Iterator[slice]:
-        """Yield `run` in the block's own numbering, with a sign of life after each piece."""
+        """Yield `run` in the block's own numbering, with a heartbeat after each piece."""
         begin, shape = run.start - self.first, (run.stop - run.start, self.matrix.shape[1])
         pieces = iter([slice(0, shape[0])])
         if isinstance(self.matrix, DenseMatrix):
-            pieces = row_blocks(*shape) if converting else row_blocks(*shape, _BYTES_BETWEEN_SIGNS)
+            pieces = (
+                row_blocks(*shape) if converting else row_blocks(*shape, _BYTES_BETWEEN_HEARTBEATS)
+            )
         for piece in pieces:
             yield slice(begin + piece.start, begin + piece.stop)
-            sign()
+            heartbeat()
 
     def _measure_dense(self, array: Any, rows: slice) -> Floats:
         entries, top = as_float64(array[rows]), self.first + rows.start
@@ -110,16 +112,16 @@ class Source(ABC):
     def blocks(self, held: list[slice]) -> list[Block]:
         """Return a block for each run of rows that the rank now holds."""
 
-    def perform(self, task: Task, vector: Floats, sign: Callable[[], None]) -> Answer:
-        """Do a task, calling `sign` now and then."""
+    def perform(self, task: Task, vector: Floats, heartbeat: Callable[[], None]) -> Answer:
+        """Do a task, calling `heartbeat` now and then."""
         blocks, parts = list(zip(task.held, self.blocks(task.held), strict=True)), []
         for run in task.runs:
             block = next(block for held, block in blocks if held.start <= run.start < held.stop)
             if task.kind == "measure":
-                parts.append(block.measure(run, sign))
+                parts.append(block.measure(run, heartbeat))
             else:
                 multiply = block.multiply if task.kind == "rows" else block.multiply_columns
-                parts.append(multiply(vector, run, sign))
+                parts.append(multiply(vector, run, heartbeat))
         return Answer(parts)
 
 

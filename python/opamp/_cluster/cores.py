@@ -11,35 +11,35 @@ from opamp import _core
 
 
 @dataclass(frozen=True)
-class Seat:
+class Placement:
     """The node that a rank runs on, and the cores that its binding allows."""
 
     node: str
     cores: frozenset[int]
 
 
-def own_seat() -> Seat:
-    """Return this process's seat."""
+def own_placement() -> Placement:
+    """Return this process's placement."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = affinity(0) if affinity else range(os.cpu_count() or 1)
-    return Seat(socket.gethostname(), frozenset(cores))
+    return Placement(socket.gethostname(), frozenset(cores))
 
 
-class Seating:
+class CoreShares:
     """How many workers may run on each core."""
 
-    def __init__(self, seats: Iterable[Seat] = ()) -> None:
+    def __init__(self, placements: Iterable[Placement] = ()) -> None:
         self._users: Counter[tuple[str, int]] = Counter()
-        for seat in seats:
-            self.add(seat)
+        for placement in placements:
+            self.add(placement)
 
-    def add(self, seat: Seat) -> None:
+    def add(self, placement: Placement) -> None:
         """Note one more worker."""
-        self._users.update((seat.node, core) for core in seat.cores)
+        self._users.update((placement.node, core) for core in placement.cores)
 
-    def threads(self, seat: Seat) -> int:
-        """Return the number of whole cores that fall to `seat`, and at least 1."""
-        share = sum(1 / max(self._users[seat.node, core], 1) for core in seat.cores)
+    def threads(self, placement: Placement) -> int:
+        """Return the number of whole cores that fall to `placement`, and at least 1."""
+        share = sum(1 / max(self._users[placement.node, core], 1) for core in placement.cores)
         return max(1, int(share + 1e-9))
 
 

@@ -6,22 +6,22 @@ from typing import Any, Protocol
 
 from opamp._cluster.blocks import FileRows, as_shared_file
 from opamp._cluster.cores import ThreadLimit
-from opamp._cluster.crew import Crew
-from opamp._cluster.ending import Roll, roll_of
+from opamp._cluster.ending import JobTracker, job_tracker
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
+from opamp._cluster.pool import WorkerPool
 from opamp._cluster.worker import Worker, portable
 from opamp._support.build_info import build_info
 from opamp._support.checks import check_real
 
 
 class Job(Protocol):
-    """What to do with a crew."""
+    """What to do with the workers."""
 
     def check(self) -> None:
         """Refuse bad arguments. Every rank calls this."""
 
-    def run(self, crew: Crew, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
         """Do the work, on rank 0."""
 
 
@@ -42,8 +42,8 @@ class Waits:
 
 def run_job(job: Job, matrix: object, comm: Any, waits: Waits) -> Verdict:
     """Return the verdict, or raise the job's error."""
-    roll = roll_of(_communicator(comm))
-    roll.link.job += 1
+    tracker = job_tracker(_communicator(comm))
+    tracker.link.job += 1
 
     def check() -> None:
         # A bad OPAMP_ISA on any rank shows here, before the work.
@@ -51,9 +51,9 @@ def run_job(job: Job, matrix: object, comm: Any, waits: Waits) -> Verdict:
         waits.check()
         job.check()
 
-    if roll.link.rank == 0:
-        return _coordinate(roll, job, matrix, waits, check)
-    verdict = Worker(roll.link).serve(matrix, check)
+    if tracker.link.rank == 0:
+        return _coordinate(tracker, job, matrix, waits, check)
+    verdict = Worker(tracker.link).serve(matrix, check)
     if verdict.error is not None:
         raise verdict.error
     return verdict
@@ -73,7 +73,7 @@ def _communicator(comm: Any) -> Any:
 
 
 def _coordinate(
-    roll: Roll, job: Job, matrix: object, waits: Waits, check: Callable[[], None]
+    tracker: JobTracker, job: Job, matrix: object, waits: Waits, check: Callable[[], None]
 ) -> Verdict:
     try:
         check()
@@ -84,11 +84,13 @@ def _coordinate(
                 f"got {type(matrix).__name__}"
             )
         with ThreadLimit() as limit:
-            crew = Crew(roll, None if file is None else FileRows(file), waits.timeout, limit)
-            crew.assemble()
-            verdict = job.run(crew, waits.deadline)
+            pool = WorkerPool(
+                tracker, None if file is None else FileRows(file), waits.timeout, limit
+            )
+            pool.assemble()
+            verdict = job.run(pool, waits.deadline)
     except BaseException as error:
-        roll.announce(Verdict(error=portable(error)))
+        tracker.announce(Verdict(error=portable(error)))
         raise
-    roll.announce(verdict)
+    tracker.announce(verdict)
     return verdict

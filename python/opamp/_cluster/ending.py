@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from opamp._cluster.link import Link, load_mpi, nap
+from opamp._cluster.link import Link, load_mpi, sleep_between_polls
 from opamp._cluster.messages import GOODBYE, LEAVING, Verdict
 
 # How long rank 0 waits for a silent rank at the end of a job, and again in `finish`.
@@ -18,7 +18,7 @@ _SECONDS_FOR_HEALTHY_RANKS = 30.0
 _ULFM_SWITCH = "OMPI_MCA_mpi_ft_enable"
 
 
-class Roll:
+class JobTracker:
     """Which of a communicator's ranks have heard the end of which job."""
 
     def __init__(self, comm: Any) -> None:
@@ -67,25 +67,25 @@ class Roll:
     def _wait(self, done: Callable[[], bool], silence: float) -> None:
         began = self._heard_at = time.monotonic()
         while not done() and time.monotonic() - self._heard_at < silence:
-            nap(time.monotonic() - began)
+            sleep_between_polls(time.monotonic() - began)
             self.poll()
 
 
-_rolls: list[Roll] = []
+_trackers: list[JobTracker] = []
 _attribute: list[int] = []
 
 
-def roll_of(comm: Any) -> Roll:
+def job_tracker(comm: Any) -> JobTracker:
     """Return the record that a communicator keeps from job to job."""
     # An attribute goes with the communicator, whose handle a later one may reuse.
     if not _attribute:
         _attribute.append(load_mpi().Comm.Create_keyval())
-    roll: Roll | None = comm.Get_attr(_attribute[0])
-    if roll is None:
-        roll = Roll(comm)
-        comm.Set_attr(_attribute[0], roll)
-        _rolls.append(roll)
-    return roll
+    tracker: JobTracker | None = comm.Get_attr(_attribute[0])
+    if tracker is None:
+        tracker = JobTracker(comm)
+        comm.Set_attr(_attribute[0], tracker)
+        _trackers.append(tracker)
+    return tracker
 
 
 def end_program(status: int) -> NoReturn:
@@ -93,15 +93,15 @@ def end_program(status: int) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError, OSError, ValueError):
             stream.flush()
-    mpi = load_mpi() if _rolls else None
+    mpi = load_mpi() if _trackers else None
     if mpi is None or mpi.Is_finalized():
         sys.exit(status)
-    rolls = [roll for roll in _rolls if roll.comm != mpi.COMM_NULL]
-    for roll in rolls:
-        if roll.link.rank != 0:
-            roll.link.send(0, LEAVING)
-            roll.link.poll()
-    stalled = [roll.needs_abort() for roll in rolls if roll.link.rank == 0]
+    trackers = [tracker for tracker in _trackers if tracker.comm != mpi.COMM_NULL]
+    for tracker in trackers:
+        if tracker.link.rank != 0:
+            tracker.link.send(0, LEAVING)
+            tracker.link.poll()
+    stalled = [tracker.needs_abort() for tracker in trackers if tracker.link.rank == 0]
     # A fault-tolerant launch hangs in an abort, and waits for a stopped rank in any case.
     if any(stalled) and not _is_fault_tolerant():
         mpi.COMM_WORLD.Abort(status)
@@ -110,4 +110,4 @@ def end_program(status: int) -> NoReturn:
 
 def _is_fault_tolerant() -> bool:
     enabled = os.environ.get(_ULFM_SWITCH, "").lower() in ("1", "true")
-    return enabled or any(roll.link.dead for roll in _rolls)
+    return enabled or any(tracker.link.dead for tracker in _trackers)

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from opamp._cluster.crew import Crew
 from opamp._cluster.matrix import ClusterMatrix, ClusterModularity
 from opamp._cluster.members import WorkerReport
 from opamp._cluster.messages import Verdict
+from opamp._cluster.pool import WorkerPool
 from opamp._jobs.eigenpair import Eigenpair, run_eigenpair
 from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
 from opamp._support.checks import check_direction, check_real
@@ -50,8 +50,8 @@ class EigenpairJob:
         if self.max_passes is not None:
             check_real("max_passes", self.max_passes, above=0)
 
-    def run(self, crew: Crew, deadline: float | None) -> Verdict:
-        matrix = ClusterMatrix(crew, deadline, self.max_passes)
+    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+        matrix = ClusterMatrix(pool, deadline, self.max_passes)
         pair, cautions = run_eigenpair(
             ClusterModularity(matrix) if self.modularity else matrix,
             tol=self.tol,
@@ -60,7 +60,7 @@ class EigenpairJob:
             seed=self.seed,
             progress=self.progress,
         )
-        return Verdict(ClusterEigenpair(**_with_workers(pair, crew)), cautions)
+        return Verdict(ClusterEigenpair(**_with_workers(pair, pool)), cautions)
 
 
 @dataclass(frozen=True)
@@ -76,18 +76,18 @@ class EstimateJob:
         if self.prior is not None:
             check_prior("prior", self.prior)
 
-    def run(self, crew: Crew, deadline: float | None) -> Verdict:
-        seed, matrix = freeze_seed(self.seed), ClusterMatrix(crew, deadline, None)
+    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+        seed, matrix = freeze_seed(self.seed), ClusterMatrix(pool, deadline, None)
         with progress_bar("estimate", shown=self.progress) as report:
             outcome = run_estimate(
                 ClusterModularity(matrix) if self.modularity else matrix, self.prior, seed, report
             )
-        fit = ClusterEstimate(**_with_workers(outcome.fit, crew))
+        fit = ClusterEstimate(**_with_workers(outcome.fit, pool))
         return Verdict(Outcome(fit, outcome.cautions, outcome.movements), outcome.cautions)
 
 
-def _with_workers(result: Eigenpair | SignalEstimate, crew: Crew) -> dict[str, Any]:
-    # The crew's count includes the replies that came too late to be of use.
-    passes = crew.rows_multiplied / crew.size
-    workers = tuple(member.report() for member in crew.workers)
+def _with_workers(result: Eigenpair | SignalEstimate, pool: WorkerPool) -> dict[str, Any]:
+    # The pool's count includes the replies that came too late to be of use.
+    passes = pool.rows_multiplied / pool.size
+    workers = tuple(member.report() for member in pool.workers)
     return {**vars(result), "passes": passes, "workers": workers}

@@ -10,12 +10,12 @@ from typing import Any
 TAG = 32023
 
 # Polling then adds about a twentieth to a wait, and a long one wakes 200 times a second.
-_SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 5e-5, 5e-3, 0.1
+_SHORTEST_SLEEP, _LONGEST_SLEEP, _SLEEP_SHARE = 5e-5, 5e-3, 0.1
 
 
-def nap(scale: float) -> None:
+def sleep_between_polls(scale: float) -> None:
     """Sleep between two polls, in a wait that has lasted or may last `scale` seconds."""
-    time.sleep(max(_SHORTEST_NAP, min(_NAP_SHARE * scale, _LONGEST_NAP)))
+    time.sleep(max(_SHORTEST_SLEEP, min(_SLEEP_SHARE * scale, _LONGEST_SLEEP)))
 
 
 def load_mpi() -> Any:

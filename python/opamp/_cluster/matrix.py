@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opamp._cluster.crew import Crew
 from opamp._cluster.members import Member
 from opamp._cluster.messages import Kind
+from opamp._cluster.pool import WorkerPool
 from opamp._cluster.steps import Offset, Steps
 from opamp._iterators.passes import Landed
 from opamp._iterators.recursion import Recursion
@@ -21,13 +21,13 @@ from opamp._support.vectors import dot
 class ClusterMatrix(TrustedMatrix):
     """Products wait for every row, and passes of the recursion for nobody."""
 
-    def __init__(self, crew: Crew, deadline: float | None, max_passes: float | None) -> None:
-        self.shape = (crew.size, crew.size)
-        self._crew, self._deadline = crew, deadline
+    def __init__(self, pool: WorkerPool, deadline: float | None, max_passes: float | None) -> None:
+        self.shape = (pool.size, pool.size)
+        self._pool, self._deadline = pool, deadline
         # A pass leaves room for the replies under way, and for the product that measures its end.
-        self._most_rows = math.inf if max_passes is None else (max_passes - 1.5) * crew.size
+        self._most_rows = math.inf if max_passes is None else (max_passes - 1.5) * pool.size
         self._steps: Steps | None = None
-        measures = np.empty((2, crew.size))
+        measures = np.empty((2, pool.size))
         for run, part in self._gather("measure", np.empty(0)):
             measures[:, run] = part
         self._offers = dict(zip(("diagonal", "row_squared_norms"), measures, strict=True))
@@ -41,7 +41,7 @@ class ClusterMatrix(TrustedMatrix):
         """Return those rows of the whole product, from the entries as they are stored."""
         if self._steps is not None:
             self._steps.abandon()
-        by_columns = self._crew.file is not None and self._crew.file.transposed
+        by_columns = self._pool.file is not None and self._pool.file.transposed
         product = np.zeros(self.shape[0])
         vector = np.ascontiguousarray(vector, np.float64)
         for run, part in self._gather("columns" if by_columns else "rows", vector):
@@ -52,31 +52,31 @@ class ClusterMatrix(TrustedMatrix):
     def run_pass(self, recursion: Recursion, offset: Offset | None = None) -> Iterator[Landed]:
         """Launch and land steps until every row is new. Late replies carry over to the next."""
         if self._steps is None or self._steps.recursion is not recursion:
-            self._steps = Steps(self._crew, recursion, self._deadline, offset)
+            self._steps = Steps(self._pool, recursion, self._deadline, offset)
         return self._steps.run_pass(self._most_rows)
 
     def _gather(self, kind: Kind, vector: Floats) -> Iterator[tuple[slice, Floats]]:
         """Yield runs of rows with their results, each row exactly once."""
-        crew = self._crew
-        missing, count = np.ones(crew.size, bool), crew.size
-        began, layout, freed = crew.clock, -1, list[Member]()
+        pool = self._pool
+        missing, count = np.ones(pool.size, bool), pool.size
+        began, layout, freed = pool.clock, -1, list[Member]()
         while count:
-            candidates = freed if layout == crew.layout else crew.active
-            layout, freed = crew.layout, []
+            candidates = freed if layout == pool.layout else pool.active
+            layout, freed = pool.layout, []
             tasks = {
                 member: runs
                 for member in candidates
                 if member.idle and (runs := _runs_within(member.held, missing))
             }
             if tasks:
-                crew.assign(tasks, kind, vector)
-            for reply in crew.wait(crew.clock - began):
+                pool.assign(tasks, kind, vector)
+            for reply in pool.wait(pool.clock - began):
                 freed.append(reply.member)
                 for run, part in zip(reply.runs, reply.parts, strict=True):
-                    if reply.round == crew.round and missing[run].all():
+                    if reply.round == pool.round and missing[run].all():
                         missing[run], count = False, count - (run.stop - run.start)
                         yield run, part
-        crew.round += 1
+        pool.round += 1
 
 
 def _runs_within(held: list[slice], wanted: np.ndarray) -> list[slice]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from opamp._cluster.messages import Hello, Task
 
 # A worker's own rows cannot be replaced, so it gets long enough to outlast a pause.
-_LEAST_PATIENCE, _PATIENCE_IN_REPLIES = 20.0, 20.0
+_LEAST_TIMEOUT, _TIMEOUT_IN_REPLIES = 20.0, 20.0
 # Before the call a program may be reading its block, and nothing yet shows how long that takes.
-_LEAST_PATIENCE_AT_START, _PATIENCE_WITH_NO_CLUE = 60.0, 300.0
+_LEAST_TIMEOUT_AT_START, _TIMEOUT_WITH_NO_REPLIES = 60.0, 300.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class WorkerReport:
 
 @dataclass(eq=False)
 class Member:
-    """A worker, which has at most one task at a time. Times are on the crew's clock."""
+    """A worker, which has at most one task at a time. Times are on the pool's clock."""
 
     rank: int
     hello: Hello | None = None
@@ -48,7 +48,7 @@ class Member:
     heard_at: float = 0.0
     longest_reply: float = 0.0
     #: While this is set, others have its rows. It gets them back once idle and past this time.
-    benched_until: float | None = None
+    excluded_until: float | None = None
     stalls: int = 0
     replies: int = 0
     late_replies: int = 0
@@ -106,18 +106,18 @@ def lay_out_blocks(members: list[Member]) -> int:
     return size
 
 
-def patience(member: Member, members: list[Member]) -> float:
+def allowed_silence(member: Member, members: list[Member]) -> float:
     """Return the silence after which a worker is given up, judging by its like."""
     if member.hello is None:
         arrivals = [other.heard_at for other in members if other.hello]
         if not arrivals:
-            return _PATIENCE_WITH_NO_CLUE
-        return max(_LEAST_PATIENCE_AT_START, _PATIENCE_IN_REPLIES * max(arrivals))
+            return _TIMEOUT_WITH_NO_REPLIES
+        return max(_LEAST_TIMEOUT_AT_START, _TIMEOUT_IN_REPLIES * max(arrivals))
     if member.longest_reply:
-        return max(_LEAST_PATIENCE, _PATIENCE_IN_REPLIES * member.longest_reply)
+        return max(_LEAST_TIMEOUT, _TIMEOUT_IN_REPLIES * member.longest_reply)
     timed = [other for other in members if other.longest_reply]
     if not timed:
-        return _PATIENCE_WITH_NO_CLUE
+        return _TIMEOUT_WITH_NO_REPLIES
     peer = max(timed, key=lambda other: height(other.own))
     expected = peer.longest_reply * max(1, height(member.own) / max(height(peer.own), 1))
-    return max(_LEAST_PATIENCE_AT_START, _PATIENCE_IN_REPLIES * expected)
+    return max(_LEAST_TIMEOUT_AT_START, _TIMEOUT_IN_REPLIES * expected)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from opamp._cluster.cores import Seat
+from opamp._cluster.cores import Placement
 from opamp._support.types import Floats
 
 #: "rows" multiplies a run of stored rows, "columns" multiplies their transpose with that run of
@@ -17,7 +17,7 @@ class Hello:
 
     shape: tuple[int, int]
     shared: bool
-    seat: Seat
+    placement: Placement
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,4 @@ class Verdict:
 
 
 #: A worker is still making progress; has the verdict; has called `finish`.
-WORKING, GOODBYE, LEAVING = "working", "goodbye", "leaving"
+HEARTBEAT, GOODBYE, LEAVING = "heartbeat", "goodbye", "leaving"

@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from opamp._cluster.crew import Crew, Reply
 from opamp._cluster.members import Member, cut, height
+from opamp._cluster.pool import Reply, WorkerPool
 from opamp._iterators.passes import Landed
 from opamp._iterators.recursion import Recursion, Request
 from opamp._support.rows import row_indices
@@ -31,7 +31,7 @@ _LONGEST_LEAD = 3
 
 
 @dataclass
-class _Flight:
+class _PendingStep:
     """A launched step, and how many of its replies are still to come."""
 
     request: Request
@@ -42,35 +42,35 @@ class Steps:
     """Drives one recursion. All the tasks of a step share its estimate and its correction."""
 
     def __init__(
-        self, crew: Crew, recursion: Recursion, deadline: float | None, offset: Offset | None
+        self, pool: WorkerPool, recursion: Recursion, deadline: float | None, offset: Offset | None
     ) -> None:
-        self._crew, self.recursion, self._deadline, self._offset = crew, recursion, deadline, offset
-        self._flights: dict[int, _Flight] = {}
-        many = len(crew.workers) >= _MANY_WORKERS
+        self._pool, self.recursion, self._deadline, self._offset = pool, recursion, deadline, offset
+        self._pending: dict[int, _PendingStep] = {}
+        many = len(pool.workers) >= _MANY_WORKERS
         self._sub_blocks = _SUB_BLOCKS_OF_MANY if many else _SUB_BLOCKS
         self._turns: Counter[int] = Counter()
         #: The round that each row's value comes from.
-        self._rounds = np.full(crew.size, -1)
-        self._times: deque[float] = deque(maxlen=max(16, 4 * len(crew.workers)))
+        self._rounds = np.full(pool.size, -1)
+        self._times: deque[float] = deque(maxlen=max(16, 4 * len(pool.workers)))
 
     def run_pass(self, most_rows: float) -> Iterator[Landed]:
-        """Step until every row is new, or the crew has multiplied `most_rows` in all.
+        """Step until every row is new, or the pool has multiplied `most_rows` in all.
 
         Fast workers go round again meanwhile. Were a pass just any n rows, those of a slow worker
         would stand still in it, and the run would look converged.
         """
-        crew = self._crew
-        stale, before = np.ones(crew.size, bool), crew.rows_multiplied
-        while stale.any() and (stale.all() or crew.rows_multiplied < most_rows):
-            ready = [member for member in crew.active if member.idle]
-            far_ahead = crew.rows_multiplied - before > _LONGEST_LEAD * crew.size
+        pool = self._pool
+        stale, before = np.ones(pool.size, bool), pool.rows_multiplied
+        while stale.any() and (stale.all() or pool.rows_multiplied < most_rows):
+            ready = [member for member in pool.active if member.idle]
+            far_ahead = pool.rows_multiplied - before > _LONGEST_LEAD * pool.size
             if far_ahead and not any(stale[run].any() for member in ready for run in member.held):
                 ready = []
             if ready:
                 self._launch(ready)
             by_round = defaultdict(list)
             for reply in self._collect(len(ready)):
-                if reply.round in self._flights:
+                if reply.round in self._pending:
                     by_round[reply.round].append(reply)
             for number in sorted(by_round):
                 rows, landed = self._land(number, by_round[number])
@@ -79,17 +79,17 @@ class Steps:
 
     def abandon(self) -> None:
         """Give up the replies still to come."""
-        for flight in self._flights.values():
-            self.recursion.trace.close(flight.request.stamp)
-        self._flights.clear()
+        for step in self._pending.values():
+            self.recursion.trace.close(step.request.stamp)
+        self._pending.clear()
 
     def _launch(self, ready: list[Member]) -> None:
         tasks = {member: self._next_sub_block(member) for member in ready}
         runs = sorted((run for runs in tasks.values() for run in runs), key=lambda run: run.start)
         request = self.recursion.launch(np.concatenate([row_indices(run) for run in runs]))
         request = dataclasses.replace(request, vector=request.vector.copy())
-        self._flights[self._crew.round] = _Flight(request, len(tasks))
-        self._crew.assign(tasks, "rows", request.vector)
+        self._pending[self._pool.round] = _PendingStep(request, len(tasks))
+        self._pool.assign(tasks, "rows", request.vector)
 
     def _next_sub_block(self, member: Member) -> list[slice]:
         parts = min(self._sub_blocks, max(map(height, member.held)))
@@ -99,21 +99,21 @@ class Steps:
 
     def _collect(self, awaited: int) -> list[Reply]:
         """Wait for this step's replies until the deadline, and beyond it for any one reply."""
-        crew, replies = self._crew, list[Reply]()
-        began, layout, deadline = crew.clock, crew.layout, self._current_deadline()
+        pool, replies = self._pool, list[Reply]()
+        began, layout, deadline = pool.clock, pool.layout, self._current_deadline()
         typical = statistics.median_low(self._times or [0.0])
-        while crew.layout == layout:
-            waited = crew.clock - began
+        while pool.layout == layout:
+            waited = pool.clock - began
             if replies and (awaited == 0 or waited >= deadline):
                 break
-            for reply in crew.wait(max(waited, typical) / 2):
+            for reply in pool.wait(max(waited, typical) / 2):
                 replies.append(reply)
-                awaited -= reply.round == crew.round
-                if reply.round in self._flights:
+                awaited -= reply.round == pool.round
+                if reply.round in self._pending:
                     self._times.append(reply.seconds)
                     if deadline == math.inf:
                         deadline = self._current_deadline()
-        crew.round += 1
+        pool.round += 1
         return replies
 
     def _current_deadline(self) -> float:
@@ -124,14 +124,14 @@ class Steps:
         return _DEADLINE_IN_REPLIES * statistics.median_low(self._times) + _DEADLINE_MARGIN
 
     def _land(self, number: int, replies: list[Reply]) -> tuple[Indices, Landed]:
-        flight, trace = self._flights[number], self.recursion.trace
-        request = flight.request
-        flight.awaited -= len(replies)
-        if flight.awaited:
+        step, trace = self._pending[number], self.recursion.trace
+        request = step.request
+        step.awaited -= len(replies)
+        if step.awaited:
             # Landing closes a stamp, so the late rows get a twin that stands for the same estimate.
-            flight.request = dataclasses.replace(request, stamp=trace.open(request.vector))
+            step.request = dataclasses.replace(request, stamp=trace.open(request.vector))
         else:
-            del self._flights[number]
+            del self._pending[number]
         rows = np.concatenate([row_indices(run) for reply in replies for run in reply.runs])
         product = np.concatenate([part for reply in replies for part in reply.parts])
         # Where rows changed hands, a newer reply may have landed first.

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from opamp._cluster.blocks import FileRows, OwnRows, as_shared_file
-from opamp._cluster.cores import ThreadLimit, own_seat
-from opamp._cluster.link import Link, nap
-from opamp._cluster.messages import GOODBYE, WORKING, Hello, Task, Verdict
+from opamp._cluster.cores import ThreadLimit, own_placement
+from opamp._cluster.link import Link, sleep_between_polls
+from opamp._cluster.messages import GOODBYE, HEARTBEAT, Hello, Task, Verdict
 
-_SECONDS_BETWEEN_SIGNS = 0.2
+_SECONDS_BETWEEN_HEARTBEATS = 0.2
 # Rank 0 may have gone on to other work, in which case it takes in the goodbye later.
 _SECONDS_TO_LEAVE = 0.5
 
@@ -45,7 +45,7 @@ class Worker:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._inbox: deque[object] = deque()
-        self._last_sign = time.monotonic()
+        self._last_heartbeat = time.monotonic()
         #: The seconds that the last few tasks took. Polling much faster only burns a core.
         self._durations = deque([0.0], maxlen=3)
 
@@ -66,13 +66,13 @@ class Worker:
         began = time.monotonic()
         while self._link.sending and (waited := time.monotonic() - began) < _SECONDS_TO_LEAVE:
             self._link.poll()
-            nap(waited)
+            sleep_between_polls(waited)
         return verdict
 
     def _work(self, matrix: object) -> None:
         file = as_shared_file(matrix)
         source = OwnRows(matrix) if file is None else FileRows(file)
-        self._link.send(0, Hello(source.shape, file is not None, own_seat()))
+        self._link.send(0, Hello(source.shape, file is not None, own_placement()))
         vector = np.empty(0)
         message: object = None
         with ThreadLimit() as limit:
@@ -82,15 +82,15 @@ class Worker:
                 # A task with the verdict behind it is no longer wanted.
                 elif isinstance(message, Task) and not self._inbox:
                     limit.set(message.threads)
-                    began = self._last_sign = time.monotonic()
-                    self._link.send(0, source.perform(message, vector, self._sign))
+                    began = self._last_heartbeat = time.monotonic()
+                    self._link.send(0, source.perform(message, vector, self._send_heartbeat_if_due))
                     self._durations.append(time.monotonic() - began)
         self._inbox.append(message)
 
-    def _sign(self) -> None:
-        if time.monotonic() - self._last_sign > _SECONDS_BETWEEN_SIGNS:
-            self._last_sign = time.monotonic()
-            self._link.send(0, WORKING)
+    def _send_heartbeat_if_due(self) -> None:
+        if time.monotonic() - self._last_heartbeat > _SECONDS_BETWEEN_HEARTBEATS:
+            self._last_heartbeat = time.monotonic()
+            self._link.send(0, HEARTBEAT)
             self._fetch()
 
     def _fetch(self) -> None:
@@ -106,6 +106,8 @@ class Worker:
             # Once a task has begun to arrive, the rest is close behind.
             if not under_way and self._link.receiving:
                 under_way, began = True, time.monotonic()
-            nap(max(time.monotonic() - began, 0 if under_way else min(self._durations)))
+            sleep_between_polls(
+                max(time.monotonic() - began, 0 if under_way else min(self._durations))
+            )
             self._fetch()
         return self._inbox.popleft()

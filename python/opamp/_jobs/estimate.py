@@ -186,7 +186,7 @@ def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcom
     plain = Posterior(cosine * spectrum.vector, variance, Gaussian())
     found, settled = plain, True
     obstacle = (
-        misfit.loud(spectrum)
+        misfit.dominated(spectrum)
         or misfit.uneven_noise(spectrum)
         or misfit.reversed_skew(spectrum)
         or misfit.localised(spectrum)
@@ -199,7 +199,7 @@ def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcom
         obstacle, settled = misfit.drifted(spectrum, found), found.settled
     movements = found.movements
 
-    causes = [] if spectrum.uneven or spectrum.loud else misfit.tolerated(spectrum)
+    causes = [] if spectrum.uneven or spectrum.dominant_rows else misfit.tolerated(spectrum)
     if obstacle is not None:
         found, settled = plain, True
         causes.append(f"{obstacle}; the result is the scaled eigenvector")
@@ -219,7 +219,7 @@ def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcom
 
 def _eigenvector_cosine(spectrum: Spectrum) -> float:
     """Predict the eigenvector's cosine with the signal, cautiously where the model fails."""
-    if spectrum.loud:
+    if spectrum.dominant_rows:
         return 1 / math.sqrt(len(spectrum.vector))  # As for any vector, by chance.
     cosine, variances = spectrum.cosine, spectrum.profile.variances
     if spectrum.uneven and variances is not None:
@@ -228,7 +228,7 @@ def _eigenvector_cosine(spectrum: Spectrum) -> float:
 
 
 def _message(spectrum: Spectrum, cosine: float, improved: float | None) -> str:
-    if spectrum.loud:
+    if spectrum.dominant_rows:
         return "The top eigenvalue stands out, but it comes from a few rows and not from a signal."
     opening = f"Found a signal of strength {spectrum.strength:.3g}. The estimate"
     if improved is None:

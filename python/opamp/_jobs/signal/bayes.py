@@ -48,7 +48,7 @@ def observation(spectrum: Spectrum) -> tuple[Floats, Channel]:
     vector, variances = spectrum.vector, spectrum.profile.variances
     moment = 1.0 if variances is None else float((variances * vector * vector).mean())
     noise_variance, gain = channel(spectrum.strength, spectrum.gram_skew, moment, spectrum.cosine)
-    x = vector if spectrum.response is None else vector / spectrum.response.factors
+    x = vector if spectrum.spike is None else vector / spectrum.spike.factors
     return x * (math.sqrt(noise_variance + gain * gain) / root_mean_square(x)), (
         noise_variance,
         gain,

@@ -52,13 +52,14 @@ def reversed_skew(spectrum: Spectrum) -> str | None:
     )
 
 
-def loud(spectrum: Spectrum) -> str | None:
+def dominated(spectrum: Spectrum) -> str | None:
     """Name the few rows that make the top eigenvalue by themselves."""
-    if not spectrum.loud:
+    rows = spectrum.dominant_rows
+    if not rows:
         return None
     return (
-        f"the top eigenvector lies on a few atypical rows ({len(spectrum.loud)}, above all row "
-        f"{spectrum.loud[0]}), whose large entries would hide any signal; remove or rescale them"
+        f"the top eigenvector lies on a few atypical rows ({len(rows)}, above all row "
+        f"{rows[0]}), whose large entries would hide any signal; remove or rescale them"
     )
 
 
@@ -76,7 +77,7 @@ def localised(spectrum: Spectrum) -> str | None:
 def unexplained(spectrum: Spectrum) -> str | None:
     """Name rows that could have raised the top eigenvalue by themselves."""
     profile = spectrum.profile
-    if spectrum.response is not None or (profile.variances is None and profile.diagonal is None):
+    if spectrum.spike is not None or (profile.variances is None and profile.diagonal is None):
         return None
     return "atypical rows or an uneven diagonal could explain the top eigenvalue with no signal"
 

@@ -15,7 +15,7 @@ from opamp._support.types import Floats
 # Rows are denoised in groups, whose variances lie this far apart in octaves.
 _LEVEL = 1 / 4
 # An empty row would otherwise claim to see its entry with no noise.
-_QUIETEST = 1 / 8
+_LEAST_VARIANCE = 1 / 8
 # Gaussian and Gram matrices vary by less than these through chance, which the theory includes.
 _EVEN_NOISE, _EVEN_DIAGONAL = 0.12, 0.1
 
@@ -39,7 +39,7 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Response:
+class SpikeFit:
     """A spike's strength, its eigenvector's cosine, and each row's factor 1/(ξ − d − s b)."""
 
     strength: float
@@ -63,12 +63,14 @@ def measure_profile(squares: Floats | None, diagonal: Floats | None, skew: float
     chance = _EVEN_NOISE + math.sqrt(2 * (1 + skew**2) / len(squares))
     if unevenness < chance and not atypical:
         return Profile(None, diagonal, unevenness)
-    levels = np.rint(np.log2(np.maximum(squares / typical, _QUIETEST)) / _LEVEL)
+    levels = np.rint(np.log2(np.maximum(squares / typical, _LEAST_VARIANCE)) / _LEVEL)
     variances = 2 ** (levels * _LEVEL)
     return Profile(variances / variances.mean(), diagonal, unevenness, atypical)
 
 
-def loud_rows(vector: Floats, value: float, squares: Floats, diagonal: Floats) -> tuple[int, ...]:
+def find_dominant_rows(
+    vector: Floats, value: float, squares: Floats, diagonal: Floats
+) -> tuple[int, ...]:
     """Return the few rows whose own entries raise an eigenvalue, if that is how it arose.
 
     `vector` has norm 1, and `squares` are the rows' squared norms without the centred `diagonal`.
@@ -77,8 +79,8 @@ def loud_rows(vector: Floats, value: float, squares: Floats, diagonal: Floats) -
     """
     weights = vector * vector
     rest = squares - value * value * weights * (1 - weights)
-    loud = (rest > max(2 * float(np.median(squares)), value * value / 4)) | (diagonal > 0.6 * value)
-    rows = np.flatnonzero(loud)
+    noisy = rest > max(2 * float(np.median(squares)), value * value / 4)
+    rows = np.flatnonzero(noisy | (diagonal > 0.6 * value))
     if weights[rows].sum() < 0.25 + 2 * len(rows) / len(vector):
         return ()
     return tuple(rows[np.argsort(-weights[rows])].tolist())
@@ -108,18 +110,18 @@ def profile_edge(variances: Floats) -> float:
     return float(np.sqrt((means / ratios).min()))
 
 
-def respond(profile: Profile, outlier: float, size: int) -> Response | None:
+def fit_spike(profile: Profile, outlier: float, size: int) -> SpikeFit | None:
     """Solve for the spike behind an eigenvalue. Return None if no spike explains it."""
     variances = np.ones(size) if profile.variances is None else profile.variances
     distances = outlier - (np.zeros(size) if profile.diagonal is None else profile.diagonal)
-    echo = 0.0
+    feedback = 0.0
     for _ in range(500):
-        if outlier <= 2 * echo:
+        if outlier <= 2 * feedback:
             return None
         # A row that nearly has this eigenvalue by itself would otherwise outweigh all the others.
-        gaps = np.maximum(distances - variances * echo, (outlier - echo) / 3)
-        before, echo = echo, float((variances / gaps).mean())
-        if echo - before < 1e-6 * echo:
+        gaps = np.maximum(distances - variances * feedback, (outlier - feedback) / 3)
+        before, feedback = feedback, float((variances / gaps).mean())
+        if feedback - before < 1e-6 * feedback:
             break
     factors = 1 / gaps
     plain, mixed, noisy = (float((factors**2 * variances**k).mean()) for k in range(3))
@@ -127,4 +129,4 @@ def respond(profile: Profile, outlier: float, size: int) -> Response | None:
         return None
     strength = 1 / float(factors.mean())
     gain = (plain + mixed * mixed / (1 - noisy)) ** -0.5
-    return Response(strength, min(gain / strength, 1.0), factors)
+    return SpikeFit(strength, min(gain / strength, 1.0), factors)

@@ -12,11 +12,11 @@ from opamp._jobs.eigen.search import Search
 from opamp._jobs.signal.bulk import Bulk, edge_fluctuation, measure_bulk
 from opamp._jobs.signal.profile import (
     Profile,
-    Response,
-    loud_rows,
+    SpikeFit,
+    find_dominant_rows,
+    fit_spike,
     measure_profile,
     profile_edge,
-    respond,
 )
 from opamp._matrices.deflation import LowRank
 from opamp._matrices.foreign import offered_vector
@@ -54,9 +54,9 @@ class Spectrum:
         The top eigenvalue and the least that counts as a signal, centred and in units of σ.
     others
         The further outliers, in the same units.
-    response
+    spike
         The spike that explains `outlier`, if there is one.
-    loud
+    dominant_rows
         The few rows that raise `outlier` by themselves, if any do, most responsible first.
     """
 
@@ -68,8 +68,8 @@ class Spectrum:
     threshold: float
     others: LowRank
     profile: Profile
-    response: Response | None
-    loud: tuple[int, ...]
+    spike: SpikeFit | None
+    dominant_rows: tuple[int, ...]
 
     @property
     def detected(self) -> bool:
@@ -86,15 +86,15 @@ class Spectrum:
 
     @property
     def strength(self) -> float:
-        if self.response is not None:
-            return self.response.strength
+        if self.spike is not None:
+            return self.spike.strength
         return implied_strength(self.outlier - self.skew)
 
     @property
     def cosine(self) -> float:
         """The predicted cosine between the eigenvector and the signal."""
         strength = self.strength
-        unskewed = self.response.cosine if self.response else math.sqrt(1 - strength**-2)
+        unskewed = self.spike.cosine if self.spike else math.sqrt(1 - strength**-2)
         return unskewed / math.sqrt(1 + self.gram_skew / strength)
 
 
@@ -130,12 +130,12 @@ def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
     # The outliers' shares of the diagonal and of each row are no part of the noise.
     loadings = np.square(np.vstack([bulk.outliers.vectors, top.vector]))
     on_diagonal = np.einsum("k,ki->i", values, loadings)
-    squares, loud = None, tuple[int, ...]()
+    squares, dominant_rows = None, tuple[int, ...]()
     if diagonal is not None:
         diagonal = (diagonal / search.scale - search.centre) / spread
         if shares is not None:
             squares = shares * (search.summary.off_diagonal / search.summary.spread) ** 2
-            loud = loud_rows(top.vector, values[-1], squares, diagonal)
+            dominant_rows = find_dominant_rows(top.vector, values[-1], squares, diagonal)
         diagonal = diagonal - on_diagonal
         diagonal = (diagonal - diagonal.mean()) / noise
     if noise <= _MEASURABLE:
@@ -154,6 +154,8 @@ def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
     noise, skew = noise * unit, skew / unit
     outlier = (values[-1] - mean) / noise
     alike = profile.variances is None and profile.diagonal is None
+    if profile.variances is not None and _is_uneven(profile, size):
+        dominant_rows = ()
     return Spectrum(
         vector=top.vector * math.sqrt(size),
         centre=(search.centre + mean * spread) * search.scale,
@@ -163,8 +165,8 @@ def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
         threshold=threshold,
         others=LowRank((bulk.outliers.values - mean) / noise, bulk.outliers.vectors),
         profile=profile,
-        response=None if alike else respond(profile, outlier - skew, size),
-        loud=() if profile.variances is not None and _is_uneven(profile, size) else loud,
+        spike=None if alike else fit_spike(profile, outlier - skew, size),
+        dominant_rows=dominant_rows,
     )
 
 

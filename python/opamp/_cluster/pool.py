@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._cluster.blocks import FileRows
-from opamp._cluster.cores import Seating, ThreadLimit, own_seat
-from opamp._cluster.ending import Roll
-from opamp._cluster.link import nap
-from opamp._cluster.members import Member, cut, height, lay_out_blocks, patience
+from opamp._cluster.cores import CoreShares, ThreadLimit, own_placement
+from opamp._cluster.ending import JobTracker
+from opamp._cluster.link import sleep_between_polls
+from opamp._cluster.members import Member, allowed_silence, cut, height, lay_out_blocks
 from opamp._cluster.messages import Answer, Hello, Kind, Task
 from opamp._cluster.worker import RankError
 from opamp._support.types import Floats
@@ -32,7 +32,7 @@ class Reply:
     seconds: float
 
 
-class Crew:
+class WorkerPool:
     """Hands out tasks and takes in replies, without ever blocking.
 
     Attributes
@@ -48,17 +48,22 @@ class Crew:
     """
 
     def __init__(
-        self, roll: Roll, file: FileRows | None, timeout: float | None, limit: ThreadLimit
+        self, tracker: JobTracker, file: FileRows | None, timeout: float | None, limit: ThreadLimit
     ) -> None:
-        self._roll, self._link, self._timeout, self._limit = roll, roll.link, timeout, limit
+        self._tracker, self._link, self._timeout, self._limit = (
+            tracker,
+            tracker.link,
+            timeout,
+            limit,
+        )
         self.file = file
         self.workers = [Member(rank) for rank in range(1, self._link.size)]
         self.active: list[Member] = []
         self.size = self.round = self.layout = self.rows_multiplied = 0
         self.clock, self._checked_at, self._ticked = 0.0, 0.0, time.monotonic()
-        self._seat, self._seating, self._seated = own_seat(), Seating(), True
+        self._placement, self._core_shares, self._cores_shared = own_placement(), CoreShares(), True
         # With a shared file and no worker left, rank 0 multiplies.
-        self._last_resort = Member(0, Hello((0, 0), True, self._seat))
+        self._rank_zero = Member(0, Hello((0, 0), True, self._placement))
         self._replies: list[Reply] = []
 
     def assemble(self) -> None:
@@ -75,7 +80,7 @@ class Crew:
 
     def assign(self, tasks: dict[Member, list[slice]], kind: Kind, vector: Floats) -> None:
         """Send runs of rows to idle members. They share one copy of the vector."""
-        if not self._seated:
+        if not self._cores_shared:
             self._share_cores()
         packed = self._link.pack(vector)
         for member, runs in tasks.items():
@@ -90,8 +95,8 @@ class Crew:
     def wait(self, scale: float) -> list[Reply]:
         """Sleep for a small part of `scale` seconds, and return the replies that have come."""
         if not self._replies:
-            nap(scale)
-        arrived, now = self._roll.poll(), time.monotonic()
+            sleep_between_polls(scale)
+        arrived, now = self._tracker.poll(), time.monotonic()
         self.clock += min(now - self._ticked, _LONGEST_TICK)
         self._ticked = now
         for rank, message in arrived:
@@ -124,8 +129,8 @@ class Crew:
                 f"matrix must be the same file on every rank, got shape {self.file.shape} on "
                 f"rank 0 and {hello.shape} on rank {member.rank}"
             )
-        member.hello, self._seated = hello, False
-        self._seating.add(hello.seat)
+        member.hello, self._cores_shared = hello, False
+        self._core_shares.add(hello.placement)
         self.layout += 1
 
     def _accept(self, member: Member, answer: Answer) -> None:
@@ -137,7 +142,7 @@ class Crew:
             return
         member.replies += 1
         member.late_replies += member.round != self.round
-        if member.benched_until is None:
+        if member.excluded_until is None:
             member.longest_reply = max(member.longest_reply, seconds)
         for run in task.runs:
             self.rows_multiplied += height(run)
@@ -151,49 +156,55 @@ class Crew:
         silence = self._silence(member)
         if self._timeout is not None:
             return silence > self._timeout
-        return silence > _LEAST_STALL and silence > patience(member, self.workers)
+        return silence > _LEAST_STALL and silence > allowed_silence(member, self.workers)
 
     def _check_own_rows(self) -> None:
         for member in self.workers:
             if member.rank in self._link.dead and (member.held or member.hello is None):
-                fate, remedy = "has died", ""
+                problem, remedy = "has died", ""
             elif self._is_lost(member):
-                deed = "has not answered for" if member.hello else "has not joined the job after"
-                fate = f"{deed} {self._silence(member):.0f} s"
+                lapse = "has not answered for" if member.hello else "has not joined the job after"
+                problem = f"{lapse} {self._silence(member):.0f} s"
                 remedy = "raise timeout if it is only slow, or "
             else:
                 continue
             raise RankError(
-                f"{member.describe()} {fate}, and no other rank has its rows; {remedy}pass the "
+                f"{member.describe()} {problem}, and no other rank has its rows; {remedy}pass the "
                 "path of a shared file, whose rows the others can take over"
             )
 
     def _check_shared_rows(self) -> None:
-        working = [member for member in self.workers if member.benched_until is None]
+        working = [member for member in self.workers if member.excluded_until is None]
         # Only a worker that keeps up shows that another is stalled, and not the file system slow.
-        witness = any(m.idle or (m.hello and self._silence(m) < _LEAST_STALL / 2) for m in working)
+        any_keeps_up = any(
+            m.idle or (m.hello and self._silence(m) < _LEAST_STALL / 2) for m in working
+        )
         times = [member.longest_reply for member in working if member.longest_reply]
         stall = max(_LEAST_STALL, _STALL_IN_REPLIES * float(np.median(times or [0.0])))
         changed = False
         for member in self.workers:
             dead = member.rank in self._link.dead
-            if member.benched_until is None:
+            if member.excluded_until is None:
                 allowed = stall if member.replies else max(stall, _STALL_AT_START)
-                if dead or (witness and self._silence(member) > allowed) or self._is_lost(member):
+                if (
+                    dead
+                    or (any_keeps_up and self._silence(member) > allowed)
+                    or self._is_lost(member)
+                ):
                     # One that stalls again and again sits out for longer each time.
-                    member.benched_until = self.clock + 4**member.stalls - 1
+                    member.excluded_until = self.clock + 4**member.stalls - 1
                     member.stalls, changed = member.stalls + 1, True
-            elif member.idle and not dead and (self.clock > member.benched_until or not working):
-                member.benched_until, changed = None, True
+            elif member.idle and not dead and (self.clock > member.excluded_until or not working):
+                member.excluded_until, changed = None, True
         if changed:
             self._share_rows()
 
     def _share_rows(self) -> None:
-        working = [member for member in self.workers if member.benched_until is None]
-        orphaned = [member.own for member in self.workers if member.benched_until is not None]
-        for member in (*self.workers, self._last_resort):
+        working = [member for member in self.workers if member.excluded_until is None]
+        orphaned = [member.own for member in self.workers if member.excluded_until is not None]
+        for member in (*self.workers, self._rank_zero):
             member.held = []
-        helpers = working or [self._last_resort]
+        helpers = working or [self._rank_zero]
         for index, member in enumerate(helpers):
             runs = [member.own, *(cut(run, len(helpers), index) for run in orphaned)]
             member.held = [run for run in runs if height(run)]
@@ -203,6 +214,6 @@ class Crew:
     def _share_cores(self) -> None:
         for member in self.workers:
             if member.hello is not None:
-                member.threads = self._seating.threads(member.hello.seat)
-        self._limit.set(self._seating.threads(self._seat))
-        self._seated = True
+                member.threads = self._core_shares.threads(member.hello.placement)
+        self._limit.set(self._core_shares.threads(self._placement))
+        self._cores_shared = True
