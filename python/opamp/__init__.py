@@ -21,7 +21,6 @@ from opamp._theory.denoisers import Bayes, Separable, Sphere
 from opamp._theory.models import SpikedGram, SpikedWigner, warm_start
 from opamp._theory.priors import Discrete, GaussBernoulli, Gaussian, Rademacher, SparseRademacher
 from opamp._theory.schedules import Full, RandomRows, RoundRobin, Stragglers
-from opamp._theory.state_evolution import state_evolution
 
 __all__ = [
     "Bayes",
@@ -69,6 +68,7 @@ _LAZY_MODULES = {
     "load_matrix": "opamp._files.load",
     "matrix_amp": "opamp._iterators.general.forms",
     "projection_amp": "opamp._iterators.general.forms",
+    "state_evolution": "opamp._theory.state_evolution",
 }
 
 if _typing.TYPE_CHECKING:
@@ -83,6 +83,7 @@ if _typing.TYPE_CHECKING:
     from opamp._jobs.estimate import estimate_signal
     from opamp._theory.finite import finite_state_evolution
     from opamp._theory.general.process import general_state_evolution
+    from opamp._theory.state_evolution import state_evolution
 else:
 
     def __getattr__(name):

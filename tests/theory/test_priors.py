@@ -11,7 +11,6 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 import opamp
-from opamp._theory.priors import draw, posterior, prior_mean
 
 # Each prior's components, written out: weight, mean and variance.
 COMPONENTS = {
@@ -36,14 +35,14 @@ def test_posterior_follows_bayes_rule(prior, noise_variance, gain):
     centres = means + gain * variances / totals * (x - gain * means)
     mean = (odds * centres).sum(axis=0)
     variance = (odds * (variances * noise_variance / totals + (centres - mean) ** 2)).sum(axis=0)
-    assert_allclose(posterior(prior, x, noise_variance, gain), (mean, variance), 0, 1e-12)
+    assert_allclose(prior._posterior(x, noise_variance, gain), (mean, variance), 0, 1e-12)
 
 
 @every_prior
 @pytest.mark.parametrize("noise_variance", [0, 5e-324, 1e-200])
 def test_posterior_without_noise_recovers_the_signal(prior, noise_variance):
-    signal = draw(prior, np.random.default_rng(0), 200)
-    mean, variance = posterior(prior, -3 * signal, noise_variance, -3)
+    signal = prior._draw(np.random.default_rng(0), 200)
+    mean, variance = prior._posterior(-3 * signal, noise_variance, -3)
     assert_allclose(mean, signal, rtol=0, atol=1e-14)
     assert variance.max() < 1e-28
 
@@ -58,7 +57,7 @@ def test_posterior_without_noise_recovers_the_signal(prior, noise_variance):
 def test_posterior_is_finite_at_any_signal_to_noise(prior, x, noise_variance, gain):
     # In the channel's own units x is modest, so that the true answer is in range.
     x = np.array(x) * min(max(abs(gain), noise_variance**0.5), 1e200)
-    mean, variance = posterior(prior, x, noise_variance, gain)
+    mean, variance = prior._posterior(x, noise_variance, gain)
     assert mean.shape == variance.shape == x.shape
     assert np.isfinite([mean, variance]).all()
     assert (variance >= 0).all()
@@ -73,19 +72,19 @@ def test_skipping_distant_atoms_changes_nothing(gain):
     odds = softmax(np.log(weights) - (x - gain * atoms) ** 2 / 2, axis=0)
     mean = (odds * atoms).sum(axis=0)
     variance = (odds * (atoms - mean) ** 2).sum(axis=0)
-    assert_allclose(posterior(prior, x, 1, gain), (mean, variance), rtol=0, atol=1e-9)
+    assert_allclose(prior._posterior(x, 1, gain), (mean, variance), rtol=0, atol=1e-9)
 
 
 def test_a_distant_observation_picks_the_outermost_atom():
-    mean, _ = posterior(opamp.SparseRademacher(0.25), np.array([-1e300, 1e20]), 1, 1)
+    mean, _ = opamp.SparseRademacher(0.25)._posterior(np.array([-1e300, 1e20]), 1, 1)
     assert mean.tolist() == [-2, 2]
 
 
 @every_prior
 def test_draws_have_the_priors_moments(prior):
     weights, means, _ = np.array(COMPONENTS[prior]).T
-    entries = draw(prior, np.random.default_rng(0), 200_000)
-    assert prior_mean(prior) == pytest.approx(weights @ means, abs=1e-15)
+    entries = prior._draw(np.random.default_rng(0), 200_000)
+    assert prior._mean() == pytest.approx(weights @ means, abs=1e-15)
     for sample, expected in ((entries, weights @ means), (entries**2, 1)):
         assert abs(sample.mean() - expected) <= 5 * sample.std() / sample.size**0.5
 

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import opamp
-from opamp._theory.schedules import row_sets
+from opamp._theory.schedules import check_schedule
 
 
 def take(schedule, n, steps):
-    return [np.arange(n)[rows].tolist() for rows in itertools.islice(row_sets(schedule, n), steps)]
+    return [
+        np.arange(n)[rows].tolist()
+        for rows in itertools.islice(check_schedule(schedule)._row_sets(n), steps)
+    ]
 
 
 def test_full_takes_every_row():
@@ -69,7 +72,7 @@ def test_an_iterable_is_read_lazily():
 @pytest.mark.parametrize("schedule", [None, 3, "full", opamp.Full])
 def test_what_is_no_schedule_is_refused_at_once(schedule):
     with pytest.raises(TypeError, match="schedule must be Full"):
-        row_sets(schedule, 3)
+        check_schedule(schedule)._row_sets(3)
 
 
 @pytest.mark.parametrize(("rows", "error"), [([3], ValueError), ([0.5], TypeError)])

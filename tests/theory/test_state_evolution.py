@@ -11,8 +11,7 @@ from scipy.stats import norm
 
 import opamp
 from opamp import Bayes, Full, Separable, Sphere, SpikedGram, SpikedWigner, state_evolution
-from opamp._theory.priors import mixture, posterior
-from opamp._theory.schedules import row_sets
+from opamp._theory.schedules import check_schedule
 
 PRIORS = [
     opamp.Rademacher(),
@@ -42,7 +41,7 @@ def slow_moments(function, prior, noise_variance, gain, breaks=()):
         return value * other * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
     moments = np.zeros(2)
-    for weight, mean, variance in zip(*mixture(prior), strict=True):
+    for weight, mean, variance in zip(*prior._mixture(), strict=True):
         spread = math.sqrt(noise_variance + gain**2 * variance)
         points = [z for x in breaks if abs(z := (x - gain * mean) / spread) < 12]
         for index, squared in enumerate([True, False]):
@@ -87,7 +86,7 @@ def test_bayes_quadrature(prior, strength):
     model, gain = SpikedWigner(strength, prior), strength / 2
     se = state_evolution(model, Bayes(model, 0.5), Full(), steps=1)
     expected = slow_moments(
-        lambda x: posterior(prior, x, 1, gain)[0], prior, 1, gain, range(-9, 10, 3)
+        lambda x: prior._posterior(x, 1, gain)[0], prior, 1, gain, range(-9, 10, 3)
     )
     assert_allclose([second_moment(se)[1], se.overlap[1]], expected, rtol=0, atol=1e-9)
 
@@ -134,7 +133,7 @@ def slow_row(denoiser, true, assumed):
     if isinstance(denoiser, Separable):
         return slow_moments(denoiser.function, TRUE_MODEL.prior, *true)
     prior = denoiser.model.prior
-    return slow_moments(lambda x: posterior(prior, x, *assumed)[0], TRUE_MODEL.prior, *true)
+    return slow_moments(lambda x: prior._posterior(x, *assumed)[0], TRUE_MODEL.prior, *true)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +150,7 @@ def test_recursion_matches_one_that_follows_every_row(denoiser, schedule):
     n, q, r = 7, 1, 0.3
     held = np.tile(slow_row(denoiser, (1 - r**2, r), (1, 0)), (n, 1))
     expected, work = [(r, r, 2 - 2 * r, 0)], 0
-    for step, rows in enumerate(itertools.islice(row_sets(schedule, n), 6)):
+    for step, rows in enumerate(itertools.islice(check_schedule(schedule)._row_sets(n), 6)):
         assumed = None
         if isinstance(denoiser, Bayes):
             assumed = channel(denoiser.model, q, q if step else denoiser.start_overlap)

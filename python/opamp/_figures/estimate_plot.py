@@ -11,7 +11,6 @@ import numpy as np
 
 from opamp._jobs.estimate import Outcome, SignalEstimate
 from opamp._jobs.signal.bayes import SETTLED
-from opamp._theory.priors import mixture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +51,7 @@ def draw(outcome: Outcome) -> Figure:
 
 def _draw_entries(axes: Axes, fit: SignalEstimate) -> None:
     size = len(fit.mean)
-    weights, means, variances = mixture(fit.prior)
+    weights, means, variances = fit.prior._mixture()
     # An atom too light to hold one entry would only stretch the axis.
     atoms = (variances == 0) & (weights > 0.1 / size)
     reach = 1.1 * max(*np.abs(means[atoms]), np.abs(fit.mean).max(), 3 * variances.max() ** 0.5)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from opamp._iterators.estimates import begin_estimate
 from opamp._iterators.recursion import Recursion
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.protocol import RowMatrix
@@ -16,7 +15,7 @@ from opamp._support.checks import check_direction, check_integer, check_real
 from opamp._support.rows import row_count, row_indices
 from opamp._support.types import Floats, Indices, Rows
 from opamp._theory.denoisers import Denoiser, Sphere, check_denoiser
-from opamp._theory.schedules import RoundRobin, Schedule, row_sets
+from opamp._theory.schedules import RoundRobin, ScheduleLike, check_schedule
 
 _SPHERE = Sphere()
 _TEN_BLOCKS = RoundRobin(10)
@@ -55,7 +54,7 @@ def iterate(
     matrix: object,
     start: ArrayLike,
     denoiser: Denoiser = _SPHERE,
-    schedule: Schedule = _TEN_BLOCKS,
+    schedule: ScheduleLike = _TEN_BLOCKS,
     *,
     steps: int = 100,
     noise_std: float | None = None,
@@ -99,12 +98,12 @@ def iterate(
     """
     rows_of = as_square_matrix(matrix)
     size = rows_of.shape[0]
-    estimate = begin_estimate(check_denoiser(denoiser), check_direction("start", start, size))
+    estimate = check_denoiser(denoiser)._begin_estimate(check_direction("start", start, size))
     steps = check_integer("steps", steps, minimum=0)
     skew = check_real("skew", skew)
     if noise_std is not None:
         noise_std = check_real("noise_std", noise_std, above=0)
-    chosen_rows = itertools.islice(row_sets(schedule, size), steps)
+    chosen_rows = itertools.islice(check_schedule(schedule)._row_sets(size), steps)
     summary = survey(rows_of)
     if noise_std is None:
         noise_std = summary.off_diagonal / math.sqrt(max(size - 1, 1))

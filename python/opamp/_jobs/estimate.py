@@ -21,7 +21,7 @@ from opamp._support.progress import Report, progress_bar
 from opamp._support.seeds import freeze_seed, random_stream
 from opamp._support.types import Floats, Seed
 from opamp._support.warnings import ConvergenceWarning, ModelWarning
-from opamp._theory.priors import Gaussian, Prior, check_prior, prior_mean
+from opamp._theory.priors import Gaussian, Prior, check_prior
 
 # Relative to the eigenvalues' spread. The vector's statistical error is far larger.
 _EIGENVECTOR_TOLERANCE = 1e-5
@@ -243,7 +243,7 @@ def _nothing(
     search: Search, given: Prior | None, reason: str, spectrum: Spectrum | None
 ) -> Outcome:
     prior = given or Gaussian()
-    mean = prior_mean(prior)
+    mean = prior._mean()
     found = Posterior(np.full(search.size, mean), np.full(search.size, max(1 - mean**2, 0)), prior)
     message = f"No signal stands out from the noise: {reason}."
     fit = _describe(search, spectrum, found, "prior", message, settled=True)

@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from opamp._support.checks import check_real, describe
 from opamp._support.types import Floats
-from opamp._theory.models import Model, check_model
+from opamp._support.vectors import root_mean_square
+from opamp._theory.denoiser_base import Denoiser, ModelFreeDenoiser
+from opamp._theory.estimates import BayesEstimate, Estimate, SeparableEstimate, SphereEstimate
+from opamp._theory.models import Channel, Model, check_model
+from opamp._theory.priors import Prior
+from opamp._theory.quadrature import Moments, denoised_moments
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from opamp._theory.row_quadrature import GaussianRows, RowMoments
+
+__all__ = ["Bayes", "Denoiser", "Separable", "Sphere", "check_denoiser"]
+
+# A posterior mean is a sum of terms of order one, however small the sum itself may be.
+_POSTERIOR_ROUNDING = 1e-15
+
 
 @dataclass(frozen=True)
-class Sphere:
+class Sphere(ModelFreeDenoiser):
     """θ̂ = √n x/‖x‖, as in Algorithm 1 of arXiv:2405.08225.
 
     It needs no model and leads to the top eigenvector, but gains nothing from a signal that is
@@ -32,9 +45,36 @@ class Sphere:
     0.8660
     """
 
+    def _begin_estimate(self, start: Floats) -> Estimate:
+        return SphereEstimate(start)
+
+    def _values(self, x: Floats) -> Floats:
+        return x * self._slopes(x)
+
+    def _slopes(self, x: Floats) -> Floats:
+        radius = root_mean_square(x)
+        if radius < 1e-300:
+            raise ValueError(
+                "x is zero, so Sphere() finds no direction; check start and the factors"
+            )
+        return np.broadcast_to(1 / radius, x.shape)
+
+    def _moments(self, prior: Prior, true: Channel, assumed: Channel | None) -> Moments:
+        noise_variance, gain = true
+        return noise_variance + gain * gain, gain
+
+    def _row_moments(self, x: GaussianRows, assumed: Channel | None) -> RowMoments:
+        return x.means, np.square(x.means) + x.variance
+
+    def _start_values(self, start: Floats) -> Floats:
+        return start.copy()
+
+    def _normalise(self, second_moment: float, overlap: float) -> Moments:
+        return 1.0, overlap / math.sqrt(second_moment)
+
 
 @dataclass(frozen=True)
-class Bayes:
+class Bayes(Denoiser):
     """θ̂ᵢ = E(θᵢ | xᵢ), the posterior mean under a model.
 
     Each row is denoised for the signal-to-noise ratio of the step that last updated it. This has
@@ -65,9 +105,42 @@ class Bayes:
         overlap = check_real("start_overlap", self.start_overlap, minimum=-1, maximum=1)
         object.__setattr__(self, "start_overlap", overlap)
 
+    def _begin_estimate(self, start: Floats) -> Estimate:
+        model = self.model
+        return BayesEstimate(model.prior, model.strength, model._skew, start, self.start_overlap)
+
+    def _moments(self, prior: Prior, true: Channel, assumed: Channel | None) -> Moments:
+        second_moment, overlap = denoised_moments(
+            self._posterior_mean(assumed), prior, *true, rounding=_POSTERIOR_ROUNDING
+        )
+        # The two are equal for a true posterior mean, and the first is a sum with no cancellation.
+        matched = self.model.prior == prior and assumed == true
+        return second_moment, second_moment if matched else overlap
+
+    def _row_moments(self, x: GaussianRows, assumed: Channel | None) -> RowMoments:
+        return x.integrate(self._posterior_mean(assumed))
+
+    def _start_values(self, start: Floats) -> Floats:
+        return np.full(len(start), self.model.prior._mean())
+
+    def _start_moments(self, prior: Prior, start_overlap: float) -> Moments:
+        mean = self.model.prior._mean()
+        return mean * mean, mean * prior._mean()
+
+    def _assumed_start_overlap(self) -> float:
+        return self.start_overlap
+
+    def _assumed_channel(self, second_moment: float, *, first: bool) -> Channel:
+        # A run cannot see r, and takes it to equal q however the rows were chosen.
+        return self.model._channel(second_moment, self.start_overlap if first else second_moment)
+
+    def _posterior_mean(self, assumed: Channel | None) -> Callable[[Floats], Floats]:
+        assert assumed is not None
+        return lambda x: self.model.prior._posterior(x, *assumed)[0]
+
 
 @dataclass(frozen=True)
-class Separable:
+class Separable(ModelFreeDenoiser):
     """θ̂ᵢ = f(xᵢ), for a function of your own.
 
     Parameters
@@ -95,13 +168,29 @@ class Separable:
             if not callable(value):
                 raise TypeError(f"{name} must be callable, got {value!r}")
 
+    def _begin_estimate(self, start: Floats) -> Estimate:
+        return SeparableEstimate(self._values, self._slopes, start)
 
-Denoiser: TypeAlias = Sphere | Bayes | Separable
+    def _values(self, x: Floats) -> Floats:
+        return _evaluate(self.function, x, "the denoiser's function")
+
+    def _slopes(self, x: Floats) -> Floats:
+        return _evaluate(self.derivative, x, "the denoiser's derivative")
+
+    def _moments(self, prior: Prior, true: Channel, assumed: Channel | None) -> Moments:
+        return denoised_moments(self._values, prior, *true)
+
+    def _row_moments(self, x: GaussianRows, assumed: Channel | None) -> RowMoments:
+        # All of x goes in, as in a run, so a function may hold a parameter for each row.
+        return x.integrate(lambda entries: self._values(x.padded(entries))[x.rows])
+
+    def _start_values(self, start: Floats) -> Floats:
+        return self._values(start)
 
 
 def check_denoiser(value: object) -> Denoiser:
     """Return `value` if it is one of the denoisers."""
-    if not isinstance(value, Sphere | Bayes | Separable):
+    if not isinstance(value, Denoiser):
         raise TypeError(
             "denoiser must be Sphere(), Bayes(model, start_overlap) or "
             f"Separable(function, derivative), got {value!r}"
@@ -109,17 +198,7 @@ def check_denoiser(value: object) -> Denoiser:
     return value
 
 
-def channel(
-    strength: float, skew: float, second_moment: float, overlap: float
-) -> tuple[float, float]:
-    """Return the noise variance and gain of a row that was multiplied with an estimate.
-
-    With q = ‖θ̂‖²/n and r = ⟨θ, θ̂⟩/n, the row is distributed as λrθ + N(0, q + κλr²).
-    """
-    return second_moment + skew * strength * overlap * overlap, strength * overlap
-
-
-def evaluate(function: Callable[[Floats], ArrayLike], x: Floats, what: str) -> Floats:
+def _evaluate(function: Callable[[Floats], ArrayLike], x: Floats, what: str) -> Floats:
     """Return a user's function of x, checked, in an array that shares no memory with theirs."""
     returned = function(x.copy())
     try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,29 +11,16 @@ import numpy as np
 from opamp._support.checks import check_direction, check_integer, check_vector
 from opamp._support.rows import row_count
 from opamp._support.types import Floats, Rows
-from opamp._theory.denoisers import (
-    Bayes,
-    Denoiser,
-    Separable,
-    Sphere,
-    channel,
-    check_denoiser,
-    evaluate,
-)
+from opamp._theory.denoisers import Denoiser, check_denoiser
 from opamp._theory.general.recipe import during_step
-from opamp._theory.models import Model, check_model, model_skew
-from opamp._theory.priors import posterior, prior_mean
-from opamp._theory.schedules import Schedule, row_sets
+from opamp._theory.models import Model, check_model
+from opamp._theory.quadrature import Moments
+from opamp._theory.row_quadrature import GaussianRows, node_shifts
+from opamp._theory.schedules import ScheduleLike, check_schedule
 from opamp._theory.state_evolution import StateEvolution
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-# The trapezoid rule in standard deviations, out to where the density is 1e-12. Unlike Gauss's
-# rule it can be shifted from row to row, so that its errors at a kink cancel over the rows.
-_SPACING = 0.2
-_NODES = _SPACING * np.arange(-38, 38)
-_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 class _Update(NamedTuple):
@@ -72,7 +58,7 @@ class FiniteStateEvolution(StateEvolution):
 def finite_state_evolution(
     model: Model,
     denoiser: Denoiser,
-    schedule: Schedule,
+    schedule: ScheduleLike,
     *,
     signal: ArrayLike,
     start: ArrayLike,
@@ -121,14 +107,14 @@ def finite_state_evolution(
     size = len(signal)
     start = check_direction("start", start, size)
     steps = check_integer("steps", steps, minimum=0)
-    chosen_rows = row_sets(schedule, size)
+    chosen_rows = check_schedule(schedule)._row_sets(size)
 
-    theory = _RowMoments(denoiser, signal, start)
+    theory = _RowValues(denoiser, signal, start)
     second_moment, overlap, work = 1.0, float((signal * start).mean()), 0
     history, updates = [(second_moment, overlap, work)], []
     # The range comes first, so that no step beyond the last is taken from a user's iterator.
     for t, rows in zip(range(steps), chosen_rows, strict=False):
-        update = _Update(rows, *channel(model.strength, model_skew(model), second_moment, overlap))
+        update = _Update(rows, *model._channel(second_moment, overlap))
         with during_step(t):
             second_moment, overlap = theory.advance(update, second_moment, first=t == 0)
         work += row_count(rows)
@@ -143,62 +129,28 @@ def finite_state_evolution(
     return FiniteStateEvolution(overlaps, correlation, mse, works / size, signal, start, updates)
 
 
-class _RowMoments:
-    """E θ̂ᵢ and E θ̂ᵢ² for every row; for the sphere, those of x before normalising."""
+class _RowValues:
+    """The mean and the mean square of every row's value, as `Denoiser` defines it."""
 
     def __init__(self, denoiser: Denoiser, signal: Floats, start: Floats) -> None:
         self._denoiser, self._signal, self._start = denoiser, signal, start
-        self._shifts = _SPACING * (np.arange(len(signal)) * _GOLDEN_RATIO % 1)
-        self._means = start.copy()
-        if isinstance(denoiser, Bayes):
-            self._means.fill(prior_mean(denoiser.model.prior))
-        self._squares = np.square(self._means)
+        self._shifts = node_shifts(len(signal))
+        self._means, self._squares = np.zeros((2, len(signal)))
 
-    def advance(self, update: _Update, second_moment: float, *, first: bool) -> tuple[float, float]:
+    def advance(self, update: _Update, second_moment: float, *, first: bool) -> Moments:
         """Take in a step from an estimate with that second moment, and return the next q and r."""
-        denoiser, rows = self._denoiser, update.rows
-        if isinstance(denoiser, Sphere):
-            self._means[rows] = update.gain * self._signal[rows]
-            self._squares[rows] = np.square(self._means[rows]) + update.noise_variance
-        elif isinstance(denoiser, Separable):
-            if first and row_count(rows) < len(self._start):
-                self._means = evaluate(denoiser.function, self._start, "the denoiser's function")
-                self._squares = np.square(self._means)
-            self._integrate(lambda x: self._on_rows(denoiser, x, rows), update)
-        else:
-            # A run cannot see r, and takes it to equal q however the rows were chosen.
-            model, believed = denoiser.model, denoiser.start_overlap if first else second_moment
-            assumed = channel(model.strength, model_skew(model), second_moment, believed)
-            self._integrate(lambda x: posterior(model.prior, x, *assumed)[0], update)
+        denoiser, (rows, noise_variance, gain) = self._denoiser, update
+        if first and row_count(rows) < len(self._start):
+            self._means = denoiser._start_values(self._start)
+            self._squares = np.square(self._means)
+        if row_count(rows):
+            x = GaussianRows(rows, gain * self._signal[rows], noise_variance, self._shifts)
+            assumed = denoiser._assumed_channel(second_moment, first=first)
+            self._means[rows], self._squares[rows] = denoiser._row_moments(x, assumed)
         square, overlap = float(self._squares.mean()), float((self._signal * self._means).mean())
         if not math.isfinite(square + overlap):
             raise ValueError(
                 "the estimate's second moment overflows; "
                 "use fewer steps, or a denoiser that grows more slowly"
             )
-        return (
-            (1.0, overlap / math.sqrt(square))
-            if isinstance(denoiser, Sphere)
-            else (square, overlap)
-        )
-
-    def _on_rows(self, denoiser: Separable, values: Floats, rows: Rows) -> Floats:
-        # All of x goes in, as in a run, so a function may hold a parameter for each row.
-        x = np.resize(values, len(self._start))
-        x[rows] = values
-        return evaluate(denoiser.function, x, "the denoiser's function")[rows]
-
-    def _integrate(self, function: Callable[[Floats], Floats], update: _Update) -> None:
-        rows, noise_variance, gain = update
-        if row_count(rows) == 0:
-            return
-        centres, shifts = gain * self._signal[rows], self._shifts[rows]
-        means, squares, total = np.zeros((3, len(centres)))
-        for node in _NODES:
-            z = node + shifts
-            weights = np.exp(-0.5 * np.square(z))
-            values = function(centres + math.sqrt(noise_variance) * z)
-            total += weights
-            means += weights * values
-            squares += weights * np.square(values)
-        self._means[rows], self._squares[rows] = means / total, squares / total
+        return denoiser._normalise(square, overlap)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -12,19 +13,65 @@ from numpy.typing import NDArray
 from opamp._support.checks import check_direction, check_integer, check_real
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats, Seed
-from opamp._theory.ensembles import fill_gram, fill_wigner
-from opamp._theory.priors import Prior, Rademacher, check_prior, draw
+from opamp._theory.priors import Prior, Rademacher, check_prior
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike
+
+#: The noise variance and the gain with which a row observes its entry of the signal.
+Channel: TypeAlias = tuple[float, float]
 
 # A Gram matrix differs from its Wigner limit by about the skew, and rounding spoils its diagonal
 # by about 1e-16 ÷ skew. Below this the limit is the more accurate.
 _NEGLIGIBLE_SKEW = 1e-8
 
 
+def channel(strength: float, skew: float, second_moment: float, overlap: float) -> Channel:
+    """Return the noise variance and gain of a row that was multiplied with an estimate.
+
+    With q = ‖θ̂‖²/n and r = ⟨θ, θ̂⟩/n, the row is distributed as λrθ + N(0, q + κλr²).
+    """
+    return second_moment + skew * strength * overlap * overlap, strength * overlap
+
+
+class Model(ABC):
+    """A signal of strength λ with entries from a prior, in noise of skew κ."""
+
+    strength: float
+    prior: Prior
+
+    @property
+    @abstractmethod
+    def _skew(self) -> float:
+        """κ, which is 0 for a Wigner matrix."""
+
+    def _channel(self, second_moment: float, overlap: float) -> Channel:
+        return channel(self.strength, self._skew, second_moment, overlap)
+
+    def _sample(self, n: int, seed: Seed, dtype: DTypeLike) -> tuple[NDArray[Any], Floats]:
+        # Few programs sample, and the rest need not pay for the import.
+        from opamp._theory.ensembles import fill_gram, fill_wigner
+
+        n = check_integer("n", n, minimum=1)
+        matrix = np.zeros((n, n), _check_dtype(dtype))
+        rng = random_stream(seed, "sample")
+        signal = self.prior._draw(rng, n)
+        skew = self._skew
+        if skew < _NEGLIGIBLE_SKEW:
+            fill_wigner(matrix, signal, self.strength, rng)
+            return matrix, signal
+        samples = round(n / skew / skew)
+        if samples == 0:
+            raise ValueError(
+                f"n must be large enough for p = round(n/skew²) to be at least 1, "
+                f"got n={n} with skew={skew:g}"
+            )
+        fill_gram(matrix, signal, self.strength * skew, samples, rng)
+        return matrix, signal
+
+
 @dataclass(frozen=True)
-class SpikedWigner:
+class SpikedWigner(Model):
     """The model M = (λ/n) θθᵀ + Z of arXiv:2405.08225.
 
     Z is symmetric and Gaussian, with variance 1/n off the diagonal and 2/n on it. Its
@@ -79,11 +126,15 @@ class SpikedWigner:
         >>> matrix.shape, signal.shape
         ((100, 100), (100,))
         """
-        return _sample(self, n, seed, dtype)
+        return self._sample(n, seed, dtype)
+
+    @property
+    def _skew(self) -> float:
+        return 0.0
 
 
 @dataclass(frozen=True)
-class SpikedGram:
+class SpikedGram(Model):
     """The centred Gram matrix M = (YYᵀ − pI)/√(np) of n × p data with one hidden factor.
 
     Y = √(λκ/n) θgᵀ + W, where g and W are standard normal and p = round(n/κ²). The bulk of the
@@ -142,24 +193,20 @@ class SpikedGram:
         >>> matrix.shape, signal.shape
         ((100, 100), (100,))
         """
-        return _sample(self, n, seed, dtype)
+        return self._sample(n, seed, dtype)
 
-
-Model: TypeAlias = SpikedWigner | SpikedGram
+    @property
+    def _skew(self) -> float:
+        return self.skew
 
 
 def check_model(name: str, value: object) -> Model:
     """Return `value` if it is one of the models."""
-    if not isinstance(value, SpikedWigner | SpikedGram):
+    if not isinstance(value, Model):
         raise TypeError(
             f"{name} must be SpikedWigner(strength) or SpikedGram(strength, skew), got {value!r}"
         )
     return value
-
-
-def model_skew(model: Model) -> float:
-    """Return κ, which is 0 for a Wigner matrix."""
-    return model.skew if isinstance(model, SpikedGram) else 0.0
 
 
 def _check_dtype(dtype: DTypeLike) -> np.dtype[Any]:
@@ -171,25 +218,6 @@ def _check_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     if checked not in (np.float32, np.float64):
         raise TypeError(message)
     return checked
-
-
-def _sample(model: Model, n: int, seed: Seed, dtype: DTypeLike) -> tuple[NDArray[Any], Floats]:
-    n = check_integer("n", n, minimum=1)
-    matrix = np.zeros((n, n), _check_dtype(dtype))
-    rng = random_stream(seed, "sample")
-    signal = draw(model.prior, rng, n)
-    skew = model_skew(model)
-    if skew < _NEGLIGIBLE_SKEW:
-        fill_wigner(matrix, signal, model.strength, rng)
-        return matrix, signal
-    samples = round(n / skew / skew)
-    if samples == 0:
-        raise ValueError(
-            f"n must be large enough for p = round(n/skew²) to be at least 1, "
-            f"got n={n} with skew={skew:g}"
-        )
-    fill_gram(matrix, signal, model.strength * skew, samples, rng)
-    return matrix, signal
 
 
 def warm_start(signal: ArrayLike, overlap: float, *, seed: Seed = 0) -> Floats:

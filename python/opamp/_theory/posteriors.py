@@ -5,10 +5,14 @@ Nothing here calls BLAS, whose spinning threads would compete with the kernel's.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from opamp._support.types import Floats, Indices
+
+#: The mean and the variance of each entry.
+Posteriors: TypeAlias = tuple[Floats, Floats]
 
 # Values in one atoms-by-entries table: 256 KiB, so that a few of them stay in the L2 cache.
 _TABLE_SIZE = 32_768
@@ -25,16 +29,14 @@ def _rescale(x: Floats, noise_variance: float, gain: float) -> tuple[Floats, flo
     return scaled, (noise / unit) ** 2, abs(gain) / unit
 
 
-def sign_posterior(x: Floats, slope: float) -> tuple[Floats, Floats]:
+def sign_posterior(x: Floats, slope: float) -> Posteriors:
     """Return the posterior of θ = ±1, where `slope` is gain ÷ noise variance."""
     with np.errstate(over="ignore", under="ignore"):
         mean = np.tanh(slope * x)
         return mean, 1 - mean * mean
 
 
-def slab_posterior(
-    density: float, x: Floats, noise_variance: float, gain: float
-) -> tuple[Floats, Floats]:
+def slab_posterior(density: float, x: Floats, noise_variance: float, gain: float) -> Posteriors:
     """Return the posterior of a θ that is N(0, 1/density) with probability `density`, else 0."""
     with np.errstate(over="ignore", under="ignore"):
         x, noise_variance, gain = _rescale(x, noise_variance, gain)
@@ -67,7 +69,7 @@ def _windows(atoms: Floats, log_weights: Floats, resolution: float) -> tuple[Ind
 
 def atoms_posterior(
     atoms: Floats, weights: Floats, x: Floats, noise_variance: float, gain: float
-) -> tuple[Floats, Floats]:
+) -> Posteriors:
     """Return the posterior of a θ that takes the sorted values `atoms`, with positive `weights`."""
     mean, variance = np.empty(x.shape), np.empty(x.shape)
     log_weights = np.log(weights)

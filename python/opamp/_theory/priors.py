@@ -4,25 +4,86 @@ from __future__ import annotations
 
 import functools
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from opamp._support.checks import check_real, check_vector
 from opamp._support.types import Floats
-from opamp._theory.posteriors import atoms_posterior, sign_posterior, slab_posterior
+from opamp._theory.posteriors import Posteriors, atoms_posterior, sign_posterior, slab_posterior
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+#: A Gaussian's weight, mean and variance.
+Component: TypeAlias = tuple[float, float, float]
 
-class Prior:
+
+class Mixture(NamedTuple):
+    """Gaussians of positive weight, in order of their means. An atom has variance zero."""
+
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+
+class Prior(ABC):
     """The distribution of one entry of the signal, scaled to unit second moment."""
+
+    # The methods are for the whole package. Their underscores keep them out of the public classes.
+
+    @abstractmethod
+    def _components(self) -> list[Component]:
+        """Return the prior as Gaussians, in order of their means. A weight may be zero."""
+
+    @abstractmethod
+    def _informed_posterior(self, x: Floats, noise_variance: float, gain: float) -> Posteriors:
+        """Return the `_posterior` for a gain that is not zero."""
+
+    def _mixture(self) -> Mixture:
+        """Return the components in shared, read-only arrays."""
+        return _tabulate(self)
+
+    def _mean(self) -> float:
+        weights, means, _ = self._mixture()
+        return math.fsum(weights * means)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        """Return `size` independent entries."""
+        weights, means, variances = self._mixture()
+        chosen = rng.choice(weights.size, size, p=weights)
+        entries: Floats = means[chosen] + np.sqrt(variances[chosen]) * rng.standard_normal(size)
+        return entries
+
+    def _posterior(self, x: Floats, noise_variance: float, gain: float) -> Posteriors:
+        """Return the mean and variance of each θ given x = gain·θ + N(0, noise_variance)."""
+        if gain == 0:
+            mean = self._mean()
+            return np.full(x.shape, mean), np.full(x.shape, max(1 - mean * mean, 0.0))
+        # Python's floats overflow to infinity without a warning, unlike NumPy's scalars.
+        return self._informed_posterior(x, float(noise_variance), float(gain))
+
+
+# Cached apart from the prior, whose pickle then holds only its fields.
+@functools.lru_cache(maxsize=32)
+def _tabulate(prior: Prior) -> Mixture:
+    table = np.array([part for part in prior._components() if part[0] > 0]).T.copy()
+    table.flags.writeable = False
+    return Mixture(*table)
+
+
+class AtomicPrior(Prior):
+    """A prior whose components all have variance zero."""
+
+    def _informed_posterior(self, x: Floats, noise_variance: float, gain: float) -> Posteriors:
+        weights, atoms, _ = self._mixture()
+        return atoms_posterior(atoms, weights, x, noise_variance, gain)
 
 
 @dataclass(frozen=True)
-class Rademacher(Prior):
+class Rademacher(AtomicPrior):
     """Entries of +1 or −1, equally likely.
 
     Examples
@@ -32,6 +93,14 @@ class Rademacher(Prior):
     >>> sorted(set(signal.tolist()))
     [-1.0, 1.0]
     """
+
+    def _components(self) -> list[Component]:
+        return [(0.5, -1.0, 0.0), (0.5, 1.0, 0.0)]
+
+    def _informed_posterior(self, x: Floats, noise_variance: float, gain: float) -> Posteriors:
+        if noise_variance > 0 and math.isfinite(slope := gain / noise_variance):
+            return sign_posterior(x, slope)
+        return super()._informed_posterior(x, noise_variance, gain)
 
 
 @dataclass(frozen=True)
@@ -45,9 +114,15 @@ class Gaussian(Prior):
     SpikedWigner(strength=2.0, prior=Gaussian())
     """
 
+    def _components(self) -> list[Component]:
+        return [(1.0, 0.0, 1.0)]
+
+    def _informed_posterior(self, x: Floats, noise_variance: float, gain: float) -> Posteriors:
+        return slab_posterior(1.0, x, noise_variance, gain)
+
 
 @dataclass(frozen=True)
-class SparseRademacher(Prior):
+class SparseRademacher(AtomicPrior):
     """Entries of ±1/√density with probability `density`, and zero otherwise.
 
     Parameters
@@ -67,6 +142,10 @@ class SparseRademacher(Prior):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "density", check_real("density", self.density, above=0, maximum=1))
+
+    def _components(self) -> list[Component]:
+        weight, size = self.density / 2, 1 / math.sqrt(self.density)
+        return [(weight, -size, 0.0), (1 - self.density, 0.0, 0.0), (weight, size, 0.0)]
 
 
 @dataclass(frozen=True)
@@ -90,9 +169,15 @@ class GaussBernoulli(Prior):
     def __post_init__(self) -> None:
         object.__setattr__(self, "density", check_real("density", self.density, above=0, maximum=1))
 
+    def _components(self) -> list[Component]:
+        return [(1 - self.density, 0.0, 0.0), (self.density, 0.0, 1 / self.density)]
+
+    def _informed_posterior(self, x: Floats, noise_variance: float, gain: float) -> Posteriors:
+        return slab_posterior(self.density, x, noise_variance, gain)
+
 
 @dataclass(frozen=True, init=False, repr=False)
-class Discrete(Prior):
+class Discrete(AtomicPrior):
     """Entries from a finite list of values, whose mean need not be zero.
 
     Parameters
@@ -137,6 +222,10 @@ class Discrete(Prior):
     def __repr__(self) -> str:
         return f"Discrete(values={_abridge(self.values)}, weights={_abridge(self.weights)})"
 
+    def _components(self) -> list[Component]:
+        atoms = sorted(zip(self.values, self.weights, strict=True))
+        return [(weight, value, 0.0) for value, weight in atoms]
+
 
 def _abridge(numbers: tuple[float, ...]) -> str:
     words = [f"{number:.4g}" for number in numbers]
@@ -147,67 +236,9 @@ def _abridge(numbers: tuple[float, ...]) -> str:
 
 def check_prior(name: str, value: object) -> Prior:
     """Return `value` if it is one of the priors."""
-    if not isinstance(value, Rademacher | Gaussian | SparseRademacher | GaussBernoulli | Discrete):
+    if not isinstance(value, Prior):
         raise TypeError(
             f"{name} must be Rademacher(), Gaussian(), SparseRademacher(density), "
             f"GaussBernoulli(density) or Discrete(values, weights), got {value!r}"
         )
     return value
-
-
-class Mixture(NamedTuple):
-    """Gaussians of positive weight, in order of their means. An atom has variance zero."""
-
-    weights: Floats
-    means: Floats
-    variances: Floats
-
-
-@functools.lru_cache(maxsize=32)
-def mixture(prior: Prior) -> Mixture:
-    """Return a prior as a mixture of Gaussians, in shared, read-only arrays."""
-    if isinstance(prior, Discrete):
-        atoms = sorted(zip(prior.values, prior.weights, strict=True))
-        parts = [(weight, value, 0.0) for value, weight in atoms]
-    else:
-        density = prior.density if isinstance(prior, SparseRademacher | GaussBernoulli) else 1.0
-        zero = (1 - density, 0.0, 0.0)
-        if isinstance(prior, Gaussian | GaussBernoulli):
-            parts = [zero, (density, 0.0, 1 / density)]
-        else:
-            size = 1 / math.sqrt(density)
-            parts = [(density / 2, -size, 0.0), zero, (density / 2, size, 0.0)]
-    table = np.array([part for part in parts if part[0] > 0]).T.copy()
-    table.flags.writeable = False
-    return Mixture(*table)
-
-
-def prior_mean(prior: Prior) -> float:
-    """Return the mean of one entry."""
-    weights, means, _ = mixture(prior)
-    return math.fsum(weights * means)
-
-
-def draw(prior: Prior, rng: np.random.Generator, size: int) -> Floats:
-    """Return `size` independent entries."""
-    weights, means, variances = mixture(prior)
-    chosen = rng.choice(weights.size, size, p=weights)
-    entries: Floats = means[chosen] + np.sqrt(variances[chosen]) * rng.standard_normal(size)
-    return entries
-
-
-def posterior(prior: Prior, x: Floats, noise_variance: float, gain: float) -> tuple[Floats, Floats]:
-    """Return the mean and variance of each θ given the vector x = gain·θ + N(0, noise_variance)."""
-    # Python's floats overflow to infinity without a warning, unlike NumPy's scalars.
-    noise_variance, gain = float(noise_variance), float(gain)
-    if gain == 0:
-        mean = prior_mean(prior)
-        return np.full(x.shape, mean), np.full(x.shape, max(1 - mean * mean, 0.0))
-    if isinstance(prior, Rademacher) and noise_variance > 0:
-        slope = gain / noise_variance
-        if math.isfinite(slope):
-            return sign_posterior(x, slope)
-    weights, means, variances = mixture(prior)
-    if variances.any():
-        return slab_posterior(float(weights[-1]), x, noise_variance, gain)
-    return atoms_posterior(means, weights, x, noise_variance, gain)

@@ -9,12 +9,15 @@ import functools
 import math
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from opamp._support.types import Floats, Indices
-from opamp._theory.priors import Prior, mixture
+from opamp._theory.priors import Prior
+
+#: The second moment of a row's value, and the mean of its product with θ.
+Moments: TypeAlias = tuple[float, float]
 
 # Lengths are in standard deviations. The density is 1e-32 at _REACH, which leaves room for the
 # large, rare values of a very sparse prior.
@@ -62,7 +65,7 @@ def _rule() -> tuple[Floats, Floats]:
 
 def _cluster(prior: Prior, noise_variance: float, gain: float) -> _Clusters:
     clusters: list[tuple[float, float, list[tuple[float, float, float, float]]]] = []
-    for weight, mean, variance in zip(*(part.tolist() for part in mixture(prior)), strict=True):
+    for weight, mean, variance in zip(*(part.tolist() for part in prior._mixture()), strict=True):
         centre = gain * mean
         spread = math.hypot(gain * math.sqrt(variance), math.sqrt(noise_variance))
         if not (
@@ -118,7 +121,7 @@ def denoised_moments(
     gain: float,
     *,
     rounding: float = 0.0,
-) -> tuple[float, float]:
+) -> Moments:
     """Return E f(x)² and E θf(x), which are not finite if they overflow.
 
     `rounding` is the absolute error of f's values, which no finer panel would remove.

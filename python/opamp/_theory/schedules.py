@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -13,11 +14,43 @@ from numpy.typing import NDArray
 from opamp._support.checks import check_integer, check_real
 from opamp._support.rows import distinct_rows
 from opamp._support.seeds import freeze_seed, random_stream
-from opamp._support.types import Indices, Rows, RowsLike, Seed
+from opamp._support.types import Floats, Indices, Rows, RowsLike, Seed
+
+
+class Shares:
+    """A schedule as state evolution sees it, with the rows that it treats alike in groups.
+
+    Attributes
+    ----------
+    steps
+        The groups that each step chooses.
+    sizes
+        The groups' relative sizes.
+    fraction
+        The part of a chosen group that each step after the first updates.
+    """
+
+    def __init__(self, steps: Iterator[Rows], sizes: Floats, fraction: float = 1.0) -> None:
+        self.steps, self.sizes, self.fraction = steps, sizes, fraction
+
+
+class Schedule(ABC):
+    """Which rows each step updates."""
+
+    @abstractmethod
+    def _row_sets(self, n: int) -> Iterator[Rows]:
+        """Return each step's sorted, distinct rows: endlessly, unless a user's iterable ends."""
+
+    @abstractmethod
+    def _shares(self, n: int | None) -> Shares:
+        """Return the groups among n rows, or in the limit of many if n is None."""
+
+
+ScheduleLike: TypeAlias = Schedule | Iterable[RowsLike]
 
 
 @dataclass(frozen=True)
-class Full:
+class Full(Schedule):
     """Every row at every step: ordinary approximate message passing.
 
     Examples
@@ -28,9 +61,15 @@ class Full:
     array([0., 1., 2., 3.])
     """
 
+    def _row_sets(self, n: int) -> Iterator[Rows]:
+        return itertools.repeat(slice(0, n))
+
+    def _shares(self, n: int | None) -> Shares:
+        return Shares(self._row_sets(1), np.ones(1))
+
 
 @dataclass(frozen=True)
-class RoundRobin:
+class RoundRobin(Schedule):
     """One full step, then one block of rows at a time: step t ≥ 1 takes block t mod `blocks`.
 
     Parameters
@@ -52,9 +91,17 @@ class RoundRobin:
     def __post_init__(self) -> None:
         object.__setattr__(self, "blocks", check_integer("blocks", self.blocks, minimum=1))
 
+    def _row_sets(self, n: int) -> Iterator[Rows]:
+        bounds = block_bounds(n, self.blocks).tolist()
+        blocks = itertools.starmap(slice, itertools.pairwise(bounds))
+        return _after_full_step(n, itertools.islice(itertools.cycle(blocks), 1, None))
+
+    def _shares(self, n: int | None) -> Shares:
+        return Shares(self._row_sets(self.blocks), _block_sizes(n, self.blocks))
+
 
 @dataclass(frozen=True)
-class RandomRows:
+class RandomRows(Schedule):
     """One full step, then each row independently with probability `fraction`.
 
     Parameters
@@ -79,9 +126,16 @@ class RandomRows:
         object.__setattr__(self, "fraction", fraction)
         object.__setattr__(self, "seed", freeze_seed(self.seed))
 
+    def _row_sets(self, n: int) -> Iterator[Rows]:
+        masks = _masks(self.seed, "random rows", n, self.fraction)
+        return _after_full_step(n, map(_indices, masks))
+
+    def _shares(self, n: int | None) -> Shares:
+        return Shares(Full()._row_sets(1), np.ones(1), self.fraction)
+
 
 @dataclass(frozen=True)
-class Stragglers:
+class Stragglers(Schedule):
     """One full step, then each worker's block independently with probability `response_rate`.
 
     A reply that misses its step is lost; nothing arrives late.
@@ -112,8 +166,50 @@ class Stragglers:
         object.__setattr__(self, "response_rate", rate)
         object.__setattr__(self, "seed", freeze_seed(self.seed))
 
+    def _row_sets(self, n: int) -> Iterator[Rows]:
+        sizes = np.diff(block_bounds(n, self.workers))
+        replies = _masks(self.seed, "stragglers", self.workers, self.response_rate)
+        return _after_full_step(n, (_indices(np.repeat(replied, sizes)) for replied in replies))
 
-Schedule: TypeAlias = Full | RoundRobin | RandomRows | Stragglers | Iterable[RowsLike]
+    def _shares(self, n: int | None) -> Shares:
+        return Shares(self._row_sets(self.workers), _block_sizes(n, self.workers))
+
+
+class _GivenRows(Schedule):
+    """A user's iterable, checked step by step and good for one run."""
+
+    def __init__(self, steps: Iterator[RowsLike]) -> None:
+        self._steps = steps
+
+    def _row_sets(self, n: int) -> Iterator[Rows]:
+        for index, rows in enumerate(self._steps, start=1):
+            try:
+                checked = distinct_rows(rows, n)
+            except (TypeError, ValueError) as error:
+                kind = TypeError if isinstance(error, TypeError) else ValueError
+                raise kind(f"schedule, step {index}: {error}") from None
+            yield checked
+
+    def _shares(self, n: int | None) -> Shares:
+        if n is None:
+            raise ValueError("n is required when schedule is an iterable of rows, got None")
+        return Shares(self._row_sets(n), np.ones(n))
+
+
+def check_schedule(value: ScheduleLike) -> Schedule:
+    """Return `value` as a schedule, without advancing it if it is an iterable."""
+    if isinstance(value, Schedule):
+        return value
+    message = (
+        "schedule must be Full(), RoundRobin(blocks), RandomRows(fraction), "
+        "Stragglers(workers, response_rate) or an iterable of rows, got {!r}"
+    )
+    if isinstance(value, str | bytes):
+        raise TypeError(message.format(value))
+    try:
+        return _GivenRows(iter(value))
+    except TypeError as error:
+        raise TypeError(message.format(value)) from error
 
 
 def block_bounds(n: int, blocks: int) -> Indices:
@@ -124,39 +220,12 @@ def block_bounds(n: int, blocks: int) -> Indices:
     return bounds
 
 
-def row_sets(schedule: Schedule, n: int) -> Iterator[Rows]:
-    """Return each step's sorted, distinct rows: endlessly, unless a user's iterable ends."""
-    everything = slice(0, n)
-    later: Iterator[Rows]
-    if isinstance(schedule, Full):
-        later = itertools.repeat(everything)
-    elif isinstance(schedule, RoundRobin):
-        bounds = block_bounds(n, schedule.blocks).tolist()
-        blocks = itertools.starmap(slice, itertools.pairwise(bounds))
-        later = itertools.islice(itertools.cycle(blocks), 1, None)
-    elif isinstance(schedule, RandomRows):
-        later = map(_indices, _masks(schedule.seed, "random rows", n, schedule.fraction))
-    elif isinstance(schedule, Stragglers):
-        sizes = np.diff(block_bounds(n, schedule.workers))
-        replies = _masks(schedule.seed, "stragglers", schedule.workers, schedule.response_rate)
-        later = (_indices(np.repeat(replied, sizes)) for replied in replies)
-    else:
-        return _checked(user_steps(schedule), n)
-    return itertools.chain([everything], later)
+def _block_sizes(n: int | None, blocks: int) -> Floats:
+    return np.diff(block_bounds(n or blocks, blocks)).astype(np.float64)
 
 
-def user_steps(schedule: Iterable[RowsLike]) -> Iterator[RowsLike]:
-    """Return an iterator over a schedule that is not built in, without advancing it."""
-    message = (
-        "schedule must be Full(), RoundRobin(blocks), RandomRows(fraction), "
-        "Stragglers(workers, response_rate) or an iterable of rows, got {!r}"
-    )
-    if isinstance(schedule, str | bytes):
-        raise TypeError(message.format(schedule))
-    try:
-        return iter(schedule)
-    except TypeError as error:
-        raise TypeError(message.format(schedule)) from error
+def _after_full_step(n: int, later: Iterator[Rows]) -> Iterator[Rows]:
+    return itertools.chain([slice(0, n)], later)
 
 
 def _masks(seed: Seed, tag: str, size: int, probability: float) -> Iterator[NDArray[np.bool_]]:
@@ -167,13 +236,3 @@ def _masks(seed: Seed, tag: str, size: int, probability: float) -> Iterator[NDAr
 
 def _indices(mask: NDArray[np.bool_]) -> Indices:
     return np.flatnonzero(mask).astype(np.int64, copy=False)
-
-
-def _checked(steps: Iterator[RowsLike], n: int) -> Iterator[Rows]:
-    for index, rows in enumerate(steps, start=1):
-        try:
-            checked = distinct_rows(rows, n)
-        except (TypeError, ValueError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"schedule, step {index}: {error}") from None
-        yield checked

@@ -13,7 +13,7 @@ from opamp._jobs.signal.prior_fit import learn_prior
 from opamp._jobs.signal.spectrum import Spectrum
 from opamp._support.types import Floats
 from opamp._support.vectors import root_mean_square
-from opamp._theory.denoisers import channel
+from opamp._theory.models import channel
 from opamp._theory.priors import Prior
 
 # Far below the estimate's statistical error, which is of order one in each entry.

@@ -7,7 +7,7 @@ import numpy as np
 from opamp._jobs.signal.bayes import Posterior, observation, prior_in
 from opamp._jobs.signal.spectrum import Spectrum
 from opamp._support.vectors import dot, norm
-from opamp._theory.priors import Prior, posterior
+from opamp._theory.priors import Prior
 
 # With the signal on fewer rows than this, nothing averages out and the theory does not hold.
 _FEWEST_ROWS = 8
@@ -85,8 +85,8 @@ def unexplained(spectrum: Spectrum) -> str | None:
 def wrong_prior(spectrum: Spectrum, given: Prior) -> str | None:
     """Name a given prior that does worse than none, as judged by the prior in the data."""
     x, observed = observation(spectrum)
-    best = posterior(prior_in(spectrum, x, observed), x, *observed)[0]
-    theirs = posterior(given, x, *observed)[0]
+    best = prior_in(spectrum, x, observed)._posterior(x, *observed)[0]
+    theirs = given._posterior(x, *observed)[0]
     shortfall = dot(best, x) / norm(x) - dot(best, theirs) / max(norm(theirs), 1e-300)
     if shortfall / math.sqrt(len(x)) <= 0.01:
         return None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from opamp._support.types import Floats
-from opamp._theory.priors import Discrete, Gaussian, Prior, mixture
+from opamp._theory.priors import Discrete, Gaussian, Prior
 
 # Both in standard deviations of the noise, which blurs anything finer.
 _BIN_WIDTH, _ATOM_SPACING = 1 / 8, 1 / 3
@@ -47,7 +47,7 @@ def learn_prior(
 def log_likelihood(prior: Prior, x: Floats, noise_variance: float, gain: float) -> float:
     """Return the log density of x under `prior`, up to a constant."""
     total = np.full(len(x), -np.inf)
-    for weight, mean, variance in zip(*mixture(prior), strict=True):
+    for weight, mean, variance in zip(*prior._mixture(), strict=True):
         spread = noise_variance + gain * gain * variance
         part = math.log(weight) - 0.5 * (np.square(x - gain * mean) / spread + math.log(spread))
         total = np.logaddexp(total, part)
