@@ -1,0 +1,7 @@
+# Users' programs for version 0.1.0, one for each of its headers.
+foreach(header narrow_triangle product runtime survey sweeper trace triangle views)
+  add_executable(released_${header} ${header}.cpp)
+  target_link_libraries(released_${header} PRIVATE opamp::opamp)
+  add_test(NAME released_${header} COMMAND released_${header})
+  set_tests_properties(released_${header} PROPERTIES ENVIRONMENT OMP_WAIT_POLICY=passive)
+endforeach()
