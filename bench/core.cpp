@@ -13,6 +13,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <opamp/integer_triangle.hpp>
 #include <opamp/narrow_triangle.hpp>
 #include <opamp/product.hpp>
 #include <opamp/runtime.hpp>
@@ -140,6 +141,8 @@ Index triangle_bytes(Index n) {
 // One byte an entry errs by about 0.4% on these matrices.
 template <class Entry>
 constexpr double kTolerance = std::is_same_v<Entry, std::int8_t> ? 1e-2 : 1e-12;
+// Rounding at random, and rounding the vectors too, doubles that.
+constexpr double kIntegerTolerance = 2e-2;
 
 template <class T, class V, Index kEvery>
 void time_row_product(State& state, Index n) {
@@ -243,6 +246,42 @@ void time_sweep(State& state, Index n) {
   check(state, out, p.times(sweeper.x()), kTolerance<Entry>);
 }
 
+template <class T>
+void time_survey_for_integers(State& state, Index n) {
+  const auto& p = problem<T>(n);
+  Vector norms(n), product(n), transposed(n);
+  std::unique_ptr<IntegerTriangle> copy;
+  measure(state, p.entries.data(), n * n * sizeof(T), [&] {
+    copy = std::make_unique<IntegerTriangle>(n, 1);
+    survey_and_pack(p.matrix, 0, p.x.data(), {norms.data(), product.data(), transposed.data()},
+                    *copy);
+  });
+  copy->multiply(p.x.data(), product.data());
+  check(state, product, p.product, kIntegerTolerance);
+}
+
+// Sweeps a block, over the float64 entries or in integers.
+template <bool kInIntegers, Index kWidth>
+void time_block_sweep(State& state, Index n) {
+  const auto& p = problem<double>(n);
+  const Index width = std::min(kWidth, (n + 1) / 2);
+  IntegerTriangle copy(n, 1);
+  copy.pack(p.matrix);
+  const DenseTriangle<double> dense(p.matrix);
+  const Triangle& triangle = kInIntegers ? static_cast<const Triangle&>(copy) : dense;
+  Vector x(width * n);
+  for (Index k = 0; k < width * n; ++k) x[k] = std::sin(0.1 * k * k + 1);
+  Sweeper sweeper(n, kBlocks, 0, 1, width);
+  sweeper.start(triangle, x.data());
+  measure(state, p.entries.data(),
+          kInIntegers ? triangle_bytes<std::int8_t>(n) : triangle_bytes<double>(n),
+          [&] { sweeper.sweep(triangle); });
+  sweeper.product(x.data());
+  const Vector last(sweeper.x().end() - n, sweeper.x().end());
+  check(state, Vector(x.end() - n, x.end()), p.times(last),
+        kInIntegers ? kIntegerTolerance : kTolerance<double>);
+}
+
 const std::pair<const char*, void (*)(State&, Index)> kBenchmarks[] = {
     {"row_product/float64", time_row_product<double, double, 1>},
     {"row_product/float32", time_row_product<float, float, 1>},
@@ -261,6 +300,12 @@ const std::pair<const char*, void (*)(State&, Index)> kBenchmarks[] = {
     {"sweep/float64", time_sweep<double>},
     {"sweep/float32", time_sweep<float>},
     {"sweep/narrow", time_sweep<std::int8_t>},
+    {"survey_and_pack/integer", time_survey_for_integers<double>},
+    {"sweep/integer", time_block_sweep<true, 1>},
+    {"sweep_of_3/integer", time_block_sweep<true, 3>},
+    {"sweep_of_10/integer", time_block_sweep<true, 10>},
+    {"sweep_of_3/float64", time_block_sweep<false, 3>},
+    {"sweep_of_10/float64", time_block_sweep<false, 10>},
 };
 
 void add(const std::string& name, void (*run)(State&, Index), Index n, const std::string& isa,

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import opamp
-from matrices import random_start, spiked
+from matrices import random_start, several_spikes, spiked
 from timing import markdown_header, markdown_row
 
 
@@ -47,6 +47,13 @@ def main() -> None:
         megabytes = matrix.nbytes / 1e6
         name = f"`leading_eigenpair`, {matrix.dtype}, copy {'on' if narrow_copy else 'off'}"
         allowed = 100 + narrow_copy * megabytes / 5
+        print(markdown_row(name, f"{megabytes:.0f}", f"{added:.0f}", f"{allowed:.0f}"), flush=True)
+    matrix = several_spikes(size, (2, 1.7, math.sqrt(2)))
+    for k in (3, 10):
+        added = added_megabytes(partial(opamp.leading_eigenpairs, matrix, k))
+        megabytes = matrix.nbytes / 1e6
+        allowed = 100 + megabytes / 5 + 30 * k * 8 * size / 1e6
+        name = f"`leading_eigenpairs`, k = {k}, three outliers"
         print(markdown_row(name, f"{megabytes:.0f}", f"{added:.0f}", f"{allowed:.0f}"), flush=True)
 
 

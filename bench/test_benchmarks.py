@@ -48,7 +48,7 @@ def matrix_of(name, size):
 @functools.cache
 def top_value(name, size):
     matrix = matrix_of(name, size)
-    vector = solvers.triangle_eigsh(matrix, 1e-5, matrices.random_start(size, seed=4))
+    vector = solvers.triangle_eigsh(matrix, 1e-5, matrices.random_start(size, seed=4), 1)
     return matrices.measure(matrix, vector)[0]
 
 
@@ -67,7 +67,7 @@ def test_eigenpair(benchmark, size, name, tol, solver):
     matrix, start = matrix_of(name, size), matrices.random_start(size)
     benchmark.group = f"leading eigenpair, {name}, n={size}, tol={tol:.0e}"
     vector = benchmark.pedantic(
-        lambda: solver(matrix, tol, start),
+        lambda: solver(matrix, tol, start, 1),
         setup=let_threads_sleep if benchmark.enabled else None,
         rounds=3,
     )

@@ -1,7 +1,11 @@
 add_library(opamp STATIC
+  src/basis.cpp
+  src/block_product.cpp
   src/dense_product.cpp
   src/dense_triangle.cpp
   src/dispatch.cpp
+  src/integer_triangle.cpp
+  src/lookout.cpp
   src/narrow_triangle.cpp
   src/sparse_product.cpp
   src/survey.cpp
@@ -44,6 +48,7 @@ if(OPAMP_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   # NO_EXTRAS leaves out link-time optimisation, which thin bindings do not need.
   pybind11_add_module(_core NO_EXTRAS
+    bindings/basis.cpp
     bindings/module.cpp
     bindings/products.cpp
     bindings/trace.cpp

@@ -50,6 +50,18 @@ Dense<T> dense_view(const py::array& matrix) {
   return {data, rows, columns, rows > 1 ? matrix.strides(0) / kItem : 0};
 }
 
+// Vectors as the rows of a contiguous array. A negative `count` or `size` accepts any.
+inline Dense<double> vectors_view(const py::array& array, Index count, Index size,
+                                  const std::string& name) {
+  if (array.ndim() != 2 || !(array.flags() & py::array::c_style) ||
+      (count >= 0 && array.shape(0) != count) || (size >= 0 && array.shape(1) != size)) {
+    throw py::value_error(name + " must be a contiguous block of vectors of the right shape");
+  }
+  return {aligned_data<double>(array, name), array.shape(0), array.shape(1), array.shape(1)};
+}
+
+constexpr Index kAny = -1;
+
 // Calls use(Dense<float>) or use(Dense<double>).
 template <class Use>
 auto with_dense(const py::array& matrix, const Use& use) {
@@ -86,8 +98,8 @@ class RowsArgument {
 
 // Returns a new array that fill(V*) writes without the GIL.
 template <class V = double, class Fill>
-py::array filled(Index size, const Fill& fill) {
-  py::array_t<V> result(size);
+py::array filled(py::array::ShapeContainer shape, const Fill& fill) {
+  py::array_t<V> result(std::move(shape));
   V* out = result.mutable_data();
   {
     py::gil_scoped_release release;
@@ -96,6 +108,7 @@ py::array filled(Index size, const Fill& fill) {
   return std::move(result);
 }
 
+void bind_basis(py::module_& module);
 void bind_products(py::module_& module);
 void bind_trace(py::module_& module);
 void bind_triangle(py::module_& module);

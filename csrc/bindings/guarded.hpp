@@ -12,9 +12,11 @@ template <class Object>
 class Guarded {
  public:
   template <class... Arguments>
-  explicit Guarded(Arguments... arguments) : object_(arguments...), size_(object_.size()) {}
+  explicit Guarded(Arguments... arguments) : object_(arguments...) {}
 
-  auto size() const { return size_; }
+  // For what never changes, such as a size.
+  const Object& fixed() const { return object_; }
+  auto size() const { return object_.size(); }
 
   // Calls use(object) alone, and without the GIL.
   template <class Use>
@@ -26,7 +28,6 @@ class Guarded {
 
  private:
   Object object_;
-  const std::int64_t size_;
   std::mutex mutex_;
 };
 

@@ -4,23 +4,32 @@
 namespace opamp::bindings {
 namespace {
 
-template <class V, class Matrix>
-py::array multiply(const Matrix& matrix, const py::array& vector, const py::object& rows) {
-  const V* x = vector_data<V>(vector, matrix.columns, "vector");
+template <class Matrix>
+py::array multiply(const Matrix& matrix, const py::array& vectors, const py::object& rows) {
+  const Dense<double> x = vectors_view(vectors, kAny, matrix.columns, "vectors");
   const RowsArgument chosen(rows, matrix.rows);
-  return filled<V>(chosen.view().size(),
-                   [&](V* out) { row_product(matrix, x, chosen.view(), out); });
+  return filled({x.rows, chosen.view().size()},
+                [&](double* out) { row_products(matrix, x.data, x.rows, chosen.view(), out); });
 }
 
-py::array dense_product(const py::array& matrix, const py::array& vector, const py::object& rows) {
-  if (holds<float>(vector)) return multiply<float>(dense_view<float>(matrix), vector, rows);
-  return with_dense(matrix, [&](auto view) { return multiply<double>(view, vector, rows); });
+py::array dense_product(const py::array& matrix, const py::array& vectors, const py::object& rows) {
+  return with_dense(matrix, [&](auto view) { return multiply(view, vectors, rows); });
 }
 
-py::array dense_transposed_product(const py::array& matrix, const py::array& vector) {
+py::array float32_product(const py::array& matrix, const py::array& vector,
+                          const py::object& rows) {
+  const Dense<float> view = dense_view<float>(matrix);
+  const float* x = vector_data<float>(vector, view.columns, "vector");
+  const RowsArgument chosen(rows, view.rows);
+  return filled<float>({chosen.view().size()},
+                       [&](float* out) { row_product(view, x, chosen.view(), out); });
+}
+
+py::array dense_transposed_product(const py::array& matrix, const py::array& vectors) {
   return with_dense(matrix, [&](auto view) {
-    const double* x = vector_data(vector, view.rows, "vector");
-    return filled(view.columns, [&](double* out) { transposed_product(view, x, out); });
+    const Dense<double> x = vectors_view(vectors, kAny, view.rows, "vectors");
+    return filled({x.rows, view.columns},
+                  [&](double* out) { transposed_products(view, x.data, x.rows, out); });
   });
 }
 
@@ -37,11 +46,11 @@ Csr<T, I> csr_view(const py::array& values, const py::array& indices, const py::
 }
 
 py::array sparse_product(const py::array& values, const py::array& indices, const py::array& starts,
-                         const py::array& vector, const py::object& rows) {
+                         const py::array& vectors, const py::object& rows) {
+  const Index columns = vectors_view(vectors, kAny, kAny, "vectors").columns;
   const auto with_types = [&](auto value, auto index) {
-    const auto view =
-        csr_view<decltype(value), decltype(index)>(values, indices, starts, vector.size());
-    return multiply<double>(view, vector, rows);
+    const auto view = csr_view<decltype(value), decltype(index)>(values, indices, starts, columns);
+    return multiply(view, vectors, rows);
   };
   const auto with_value = [&](auto value) {
     return holds<std::int32_t>(indices) ? with_types(value, std::int32_t{})
@@ -54,6 +63,7 @@ py::array sparse_product(const py::array& values, const py::array& indices, cons
 
 void bind_products(py::module_& module) {
   module.def("dense_product", &dense_product);
+  module.def("float32_product", &float32_product);
   module.def("transposed_product", &dense_transposed_product);
   module.def("sparse_product", &sparse_product);
 }

@@ -2,9 +2,10 @@
 
 #include <memory>
 
+#include "../src/basis.hpp"
 #include "arrays.hpp"
 #include "guarded.hpp"
-#include "opamp/narrow_triangle.hpp"
+#include "opamp/integer_triangle.hpp"
 #include "opamp/survey.hpp"
 #include "opamp/sweeper.hpp"
 
@@ -16,8 +17,8 @@ struct SharedTriangle {
   std::unique_ptr<Triangle> triangle;
   std::mutex mutex;
 
-  NarrowTriangle& narrow() {
-    auto* copy = dynamic_cast<NarrowTriangle*>(triangle.get());
+  IntegerTriangle& narrow() {
+    auto* copy = dynamic_cast<IntegerTriangle*>(triangle.get());
     if (!copy) throw py::type_error("this triangle is not a narrow copy");
     return *copy;
   }
@@ -39,17 +40,20 @@ std::unique_ptr<SharedTriangle> dense_triangle(const py::array& matrix) {
   });
 }
 
-py::array multiply_triangle(SharedTriangle& self, const py::array& vector) {
-  const Index size = self.triangle->size();
-  const double* x = vector_data(vector, size, "vector");
-  return filled(size, [&](double* out) {
+std::unique_ptr<SharedTriangle> narrow_triangle(Index size, std::uint64_t seed) {
+  return share(std::make_unique<IntegerTriangle>(size, seed));
+}
+
+py::array multiply_triangle(SharedTriangle& self, const py::array& vectors) {
+  const Dense<double> x = vectors_view(vectors, kAny, self.triangle->size(), "vectors");
+  return filled({x.rows, x.columns}, [&](double* out) {
     const Lock lock(self.mutex);
-    self.triangle->multiply(x, out);
+    self.triangle->multiply_vectors(x.data, x.rows, out);
   });
 }
 
 void pack(SharedTriangle& self, const py::array& matrix) {
-  NarrowTriangle& copy = self.narrow();
+  IntegerTriangle& copy = self.narrow();
   with_dense(matrix, [&](auto view) {
     py::gil_scoped_release release;
     const Lock lock(self.mutex);
@@ -59,7 +63,7 @@ void pack(SharedTriangle& self, const py::array& matrix) {
 
 py::tuple dense_survey(const py::array& block, Index first_row, const py::array& probe,
                        SharedTriangle* shared) {
-  NarrowTriangle* copy = shared ? &shared->narrow() : nullptr;
+  IntegerTriangle* copy = shared ? &shared->narrow() : nullptr;
   return with_dense(block, [&](auto view) {
     const double* x = vector_data(probe, view.columns, "probe");
     Doubles norms(view.rows), product(view.rows), transposed(view.columns);
@@ -67,34 +71,54 @@ py::tuple dense_survey(const py::array& block, Index first_row, const py::array&
     {
       py::gil_scoped_release release;
       const auto lock = shared ? std::unique_lock(shared->mutex) : std::unique_lock<std::mutex>();
-      survey(view, first_row, x, out, copy);
+      copy ? survey_and_pack(view, first_row, x, out, *copy) : survey(view, first_row, x, out);
     }
     return py::tuple(py::make_tuple(norms, product, transposed));
   });
 }
 
-void start(SharedSweeper& self, SharedTriangle& matrix, const py::array& vector) {
-  const double* x = vector_data(vector, self.size(), "x");
+Index width_of(SharedSweeper& self) { return self.fixed().width(); }
+
+// Calls pass(sweeper, riders), and returns the riders' products.
+template <class Pass>
+py::array carry(SharedSweeper& self, SharedTriangle& matrix, const py::array& riders,
+                const Pass& pass) {
+  const Dense<double> x = vectors_view(riders, kAny, self.size(), "riders");
+  Doubles products({x.rows, x.columns});
+  double* out = products.mutable_data();
   self.with([&](Sweeper& sweeper) {
     const Lock lock(matrix.mutex);
-    sweeper.start(*matrix.triangle, x);
+    pass(sweeper, Sweeper::Riders{x.data, x.rows, out});
+  });
+  return std::move(products);
+}
+
+py::array start(SharedSweeper& self, const py::array& vectors, SharedTriangle& matrix,
+                const py::array& riders) {
+  const double* x = vectors_view(vectors, width_of(self), self.size(), "vectors").data;
+  return carry(self, matrix, riders, [&](Sweeper& sweeper, Sweeper::Riders along) {
+    sweeper.start(*matrix.triangle, x, along);
   });
 }
 
-void sweep(SharedSweeper& self, SharedTriangle& matrix) {
-  self.with([&](Sweeper& sweeper) {
-    const Lock lock(matrix.mutex);
-    sweeper.sweep(*matrix.triangle);
+py::array sweep(SharedSweeper& self, SharedTriangle& matrix, const py::array& riders) {
+  return carry(self, matrix, riders, [&](Sweeper& sweeper, Sweeper::Riders along) {
+    sweeper.sweep(*matrix.triangle, along);
   });
 }
 
-void anchor(SharedSweeper& self, const std::optional<py::array>& product) {
-  const double* exact = product ? vector_data(*product, self.size(), "product") : nullptr;
+void settle(SharedSweeper& self, const py::array& mixing) {
+  const double* factors = vectors_view(mixing, width_of(self), width_of(self), "mixing").data;
+  self.with([&](Sweeper& sweeper) { sweeper.settle_at(factors); });
+}
+
+void anchor(SharedSweeper& self, const py::array& products) {
+  const double* exact = vectors_view(products, width_of(self), self.size(), "products").data;
   self.with([&](Sweeper& sweeper) { sweeper.anchor(exact); });
 }
 
 py::tuple state(SharedSweeper& self) {
-  Doubles x(self.size()), product(self.size());
+  Doubles x({width_of(self), self.size()}), product({width_of(self), self.size()});
   double *x_out = x.mutable_data(), *product_out = product.mutable_data();
   self.with([&](Sweeper& sweeper) {
     std::copy(sweeper.x().begin(), sweeper.x().end(), x_out);
@@ -103,29 +127,45 @@ py::tuple state(SharedSweeper& self) {
   return py::make_tuple(x, product);
 }
 
+// The Ritz values of x and their misfits, in units of `unit`.
+auto measure(SharedSweeper& self, double unit) {
+  return self.with([&](Sweeper& sweeper) {
+    const Index width = sweeper.width(), size = sweeper.size();
+    std::vector<double> products(width * size), values(width), misfits(width),
+        mixing(width * width);
+    sweeper.product(products.data());
+    std::transform(products.begin(), products.end(), products.begin(),
+                   [factor = 1 / unit](double y) { return factor * y; });
+    rayleigh_ritz({sweeper.x().data(), width, size, size}, {products.data(), width, size, size},
+                  {values.data(), mixing.data(), nullptr, misfits.data()});
+    return std::pair(values, misfits);
+  });
+}
+
 }  // namespace
 
 void bind_triangle(py::module_& module) {
   py::class_<SharedTriangle>(module, "Triangle")
       .def_static("dense", &dense_triangle, py::keep_alive<0, 1>())
-      .def_static("narrow",
-                  [](Index size) { return share(std::make_unique<NarrowTriangle>(size)); })
+      .def_static("narrow", &narrow_triangle)
       .def("pack", &pack)
       .def("error", [](SharedTriangle& self) { return self.narrow().error(); })
+      .def("shift_bound", [](SharedTriangle& self) { return self.narrow().shift_bound(); })
       .def("multiply", &multiply_triangle);
+  module.attr("vector_error") = IntegerTriangle::kVectorError;
   module.def("survey", &dense_survey);
   py::class_<SharedSweeper>(module, "Sweeper")
-      .def(py::init<Index, Index, double, double>())
+      .def(py::init<Index, Index, double, double, Index>())
       .def("bounds",
            [](SharedSweeper& self) { return self.with([](Sweeper& s) { return s.bounds(); }); })
       .def("state", &state)
+      .def("measure", &measure)
       .def("start", &start)
-      .def("settle", [](SharedSweeper& self,
-                        double strength) { self.with([&](Sweeper& s) { s.settle(strength); }); })
+      .def("settle", &settle)
+      .def("set_noise", [](SharedSweeper& self,
+                           double noise) { self.with([&](Sweeper& s) { s.set_noise(noise); }); })
       .def("sweep", &sweep)
-      .def("anchor", &anchor)
-      .def("drop_anchor",
-           [](SharedSweeper& self) { self.with([](Sweeper& s) { s.drop_anchor(); }); });
+      .def("anchor", &anchor);
 }
 
 }  // namespace opamp::bindings

@@ -1,4 +1,4 @@
-// The inner loop of a pass over one triangle: a product and a transposed product together.
+// The inner loop of a block pass: a product and a transposed product together.
 #pragma once
 
 #include "simd.hpp"
@@ -8,70 +8,143 @@ namespace {
 
 enum class Work { kRead, kSpread, kBoth, kBothOnOneTile };
 
-constexpr Index kLineBytes = 64;
+// A row and a vector need a register for their sum, and a vector needs two more. Blocks of vectors
+// meet bytes in integers, and not here.
+template <class T>
+constexpr int kGroupWidth = sizeof(T) == 1     ? 1
+                            : kRegisters == 16 ? 3
+                                               : 5;
 
-template <int Count, Work What, class T, class V>
-void exchange_block(Tile<T> read, Tile<T> spread, Span columns, const V* x, V* dots,
-                    const V* weights, V* sums) {
+// `columns` holds whole vectors.
+template <int Count, int Width, Work What, class T, class V>
+[[gnu::noinline]] void exchange_group(Tile<T> read, Tile<T> spread, Span columns,
+                                      const Traffic<V>& traffic) {
   constexpr bool kReads = What != Work::kSpread, kSpreads = What != Work::kRead;
-  Vector<V> partial[Count] = {}, factors[Count] = {};
-  if constexpr (kSpreads) {
-    for (int r = 0; r < Count; ++r) factors[r] = broadcast(weights[r]);
+  constexpr Index kRows = kTileRows<T>, kItem = sizeof(T);
+  const Traffic<V> own = traffic;  // A copy cannot be changed by the stores.
+  Vector<V> partial[Count][Width] = {};
+  V weights[Count][Width] = {};
+  for (int r = 0; r < Count && kSpreads; ++r) {
+    for (int v = 0; v < Width; ++v) weights[r][v] = own.weights[v * kRows + r];
   }
-  Index j = columns.begin;
-  for (; j + kLanes<V> <= columns.end; j += kLanes<V>) {
-    if constexpr (kReads && sizeof(T) == 1) {
-      // Narrow rows are too short for the hardware to see a stream, so fetch the next tile.
+  const bool fetches = kReads && own.rows_ahead > 0;
+  for (Index j = columns.begin; j < columns.end; j += kLanes<V>) {
+    if (fetches && kItem == 1) {
+      // Narrow rows are too short for the hardware to see a stream, but lie one after another.
       for (Index line = 0; line < Count * kLanes<V>; line += kLineBytes) {
-        __builtin_prefetch(read.data + Count * (read.stride + j) + line, 0, 2);
+        prefetch(read.data, own.rows_ahead * read.stride + Count * j + line);
       }
+    } else if (fetches) {
+      for (int r = 0; r < Count; ++r) {
+        prefetch(read.data, ((own.rows_ahead + r) * read.stride + j) * kItem);
+      }
+    } else if (kReads && kItem > 1) {
+      for (int r = 0; r < Count; ++r) prefetch<3>(read.data + r * read.stride + j, kBytesAhead);
     }
-    Vector<V> part = {}, sum = {};
-    if constexpr (kReads) part = load<V>(x + j);
-    if constexpr (kSpreads) sum = load<V>(sums + j);
-    for (int r = 0; r < Count; ++r) {
+    Vector<V> part[Width] = {}, sum[Width] = {};
+    OPAMP_UNROLL for (int v = 0; v < Width; ++v) {
+      if constexpr (kReads) part[v] = load<V>(own.x + v * own.stride + j);
+      if constexpr (kSpreads) sum[v] = load<V>(own.sums + v * own.stride + j);
+    }
+    OPAMP_UNROLL for (int r = 0; r < Count; ++r) {
+      Vector<V> entries = {};
       if constexpr (kReads) {
-        const Vector<V> entries = load<V>(read.data + r * read.stride + j);
-        partial[r] += entries * part;
-        if constexpr (What == Work::kBothOnOneTile) sum += entries * factors[r];
+        entries = load<V>(read.data + r * read.stride + j);
+        OPAMP_UNROLL for (int v = 0; v < Width; ++v) partial[r][v] += entries * part[v];
       }
-      if constexpr (What == Work::kSpread || What == Work::kBoth) {
-        sum += load<V>(spread.data + r * spread.stride + j) * factors[r];
+      if constexpr (kSpreads) {
+        if (What != Work::kBothOnOneTile) entries = load<V>(spread.data + r * spread.stride + j);
+        OPAMP_UNROLL for (int v = 0; v < Width; ++v) sum[v] += entries * weights[r][v];
       }
     }
-    if constexpr (kSpreads) store(sums + j, sum);
+    OPAMP_UNROLL for (int v = 0; v < Width && kSpreads; ++v) {
+      store(own.sums + v * own.stride + j, sum[v]);
+    }
   }
-  for (int r = 0; r < Count; ++r) {
-    if constexpr (kReads) dots[r] = sum_lanes<V>(partial[r]);
-    for (Index k = j; k < columns.end; ++k) {
-      if constexpr (kReads) dots[r] += read.data[r * read.stride + k] * x[k];
-      if constexpr (kSpreads) sums[k] += spread.data[r * spread.stride + k] * weights[r];
+  OPAMP_UNROLL for (int r = 0; r < Count && kReads; ++r) {
+    OPAMP_UNROLL for (int v = 0; v < Width; ++v) {
+      own.dots[v * kRows + r] += sum_lanes<V>(partial[r][v]);
+    }
+  }
+}
+
+// The columns that fill no vector.
+template <class T, class V>
+void exchange_rest(Tile<T> read, Tile<T> spread, Span columns, const Traffic<V>& traffic) {
+  for (Index j = columns.begin; j < columns.end; ++j) {
+    for (Index v = 0; v < traffic.width; ++v) {
+      const Index at = v * traffic.stride + j, first = v * kTileRows<T>;
+      for (Index r = 0; r < kTileRows<T> && r < read.count; ++r) {
+        traffic.dots[first + r] += read.data[r * read.stride + j] * traffic.x[at];
+      }
+      for (Index r = 0; r < kTileRows<T> && r < spread.count; ++r) {
+        traffic.sums[at] += spread.data[r * spread.stride + j] * traffic.weights[first + r];
+      }
+    }
+  }
+}
+
+// The part of the work that begins at a row of the tiles and at a vector.
+template <class T, class V>
+Traffic<V> from(Traffic<V> traffic, Index row, Index vector) {
+  if (traffic.x) traffic.x += vector * traffic.stride, traffic.dots += vector * kTileRows<T> + row;
+  if (traffic.sums) {
+    traffic.sums += vector * traffic.stride, traffic.weights += vector * kTileRows<T> + row;
+  }
+  return traffic;
+}
+
+template <class T>
+Tile<T> from(Tile<T> tile, Index row) {
+  return {tile.data + row * tile.stride, tile.stride, tile.count - row};
+}
+
+// Takes at most Width vectors through tiles of equal height.
+template <Work What, int Width, class T, class V>
+void exchange_vectors(Tile<T> read, Tile<T> spread, Span columns, const Traffic<V>& traffic) {
+  if constexpr (Width > 1) {
+    if (traffic.width < Width) {
+      return exchange_vectors<What, Width - 1>(read, spread, columns, traffic);
+    }
+  }
+  if (read.count == kTileRows<T>)
+    return exchange_group<kTileRows<T>, Width, What>(read, spread, columns, traffic);
+  for (Index r = 0; r < read.count; ++r) {
+    for (Index v = 0; v < Width; ++v) {
+      exchange_group<1, 1, What>(from(read, r), from(spread, r), columns, from<T>(traffic, r, v));
     }
   }
 }
 
 template <Work What, class T, class V>
-void exchange_alone(Tile<T> tile, Span columns, const V* x, V* dots, const V* weights, V* sums) {
-  if (tile.count == kTileRows<T>) {
-    return exchange_block<kTileRows<T>, What>(tile, tile, columns, x, dots, weights, sums);
+void exchange_tiles(Tile<T> read, Tile<T> spread, Span columns, const Traffic<V>& traffic) {
+  if (read.count == 0) return;
+  if (traffic.width <= kGroupWidth<T>) {  // which spares short rows the divisions
+    return exchange_vectors<What, kGroupWidth<T>>(read, spread, columns, traffic);
   }
-  for (Index r = 0; r < tile.count; ++r) {
-    const Tile<T> row = {tile.data + r * tile.stride, tile.stride, 1};
-    exchange_block<1, What>(row, row, columns, x, dots + r, weights + r, sums);
+  const Index groups = (traffic.width + kGroupWidth<T> - 1) / kGroupWidth<T>;
+  for (Index group = 0; group < groups; ++group) {
+    const Index begin = traffic.width * group / groups, end = traffic.width * (group + 1) / groups;
+    Traffic<V> part = from<T>(traffic, 0, begin);
+    part.width = end - begin;
+    if (group < groups - 1) part.rows_ahead = 0;
+    exchange_vectors<What, kGroupWidth<T>>(read, spread, columns, part);
   }
 }
 
 template <class T, class V>
-void exchange(Tile<T> read, Tile<T> spread, Span columns, const V* x, V* dots, const V* weights,
-              V* sums) {
-  constexpr int kRows = kTileRows<T>;
-  if (read.count != kRows || spread.count != kRows) {
-    exchange_alone<Work::kRead>(read, columns, x, dots, weights, sums);
-    exchange_alone<Work::kSpread>(spread, columns, x, dots, weights, sums);
+void exchange(Tile<T> read, Tile<T> spread, Span columns, const Traffic<V>& traffic) {
+  if (columns.end <= columns.begin) return;
+  const Span rest = {columns.end - (columns.end - columns.begin) % kLanes<V>, columns.end};
+  if (rest.begin < rest.end) exchange_rest(read, spread, rest, traffic);
+  columns.end = rest.begin;
+  if (read.count != spread.count) {
+    exchange_tiles<Work::kRead>(read, read, columns, traffic);
+    exchange_tiles<Work::kSpread>(spread, spread, columns, traffic);
   } else if (read.data == spread.data) {
-    exchange_block<kRows, Work::kBothOnOneTile>(read, spread, columns, x, dots, weights, sums);
+    exchange_tiles<Work::kBothOnOneTile>(read, spread, columns, traffic);
   } else {
-    exchange_block<kRows, Work::kBoth>(read, spread, columns, x, dots, weights, sums);
+    exchange_tiles<Work::kBoth>(read, spread, columns, traffic);
   }
 }
 

@@ -1,4 +1,5 @@
-// Vectors as wide as this translation unit's instruction set. Intrinsics appear only here.
+// Vectors as wide as this translation unit's instruction set. Intrinsics appear only here and in
+// simd_bytes.hpp.
 #pragma once
 
 #if defined(__SSE2__)
@@ -27,6 +28,28 @@ constexpr int kVectorBytes = 32;
 #else
 constexpr int kVectorBytes = 16;
 #endif
+
+#if defined(__AVX512F__) || defined(__aarch64__)
+constexpr int kRegisters = 32;
+#else
+constexpr int kRegisters = 16;
+#endif
+
+// An array of vectors stays in registers only if every loop over it is unrolled.
+#define OPAMP_UNROLL _Pragma("GCC unroll 8")
+
+constexpr Index kLineBytes = 64;
+// The hardware brings a stream as far as the second cache. Fetching it on from this far ahead
+// keeps the arithmetic from waiting.
+constexpr Index kBytesAhead = 512;
+
+// An address to prefetch may lie beyond the matrix, where a pointer may not. A Locality of 2
+// fetches into the second cache, and 3 into the first.
+template <int Locality = 2>
+inline void prefetch(const void* from, Index bytes) {
+  const auto address = reinterpret_cast<std::uintptr_t>(from) + bytes;
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, Locality);
+}
 
 template <class V, int Bytes>
 struct VectorType {

@@ -39,13 +39,18 @@ template <class T>
 void transposed_product(const Dense<T>& matrix, const double* vector, double* out) {
   // Two cache lines of sums: threads never write to the same one, nor split a vector.
   constexpr Index kColumnGrain = 16;
+  // This many sums stay in the second cache while the rows go by.
+  constexpr Index kStretch = 16 << 10;
   const auto add_rows = kernels::products<T, double>().add_rows;
   run_team(threads_for(matrix.rows * matrix.columns * Index{sizeof(T)}), [&](Member member) {
     const Span share = member.share({0, matrix.columns}, kColumnGrain);
-    std::fill(out + share.begin, out + share.end, 0.0);
-    for (Index top = 0; top < matrix.rows && !member.interrupted(); top += kProductRows) {
-      const Index count = std::min<Index>(kProductRows, matrix.rows - top);
-      add_rows({matrix.row(top), matrix.stride, count}, share, vector + top, out);
+    for (Index left = share.begin; left < share.end; left += kStretch) {
+      const Span columns = {left, std::min(left + kStretch, share.end)};
+      std::fill(out + columns.begin, out + columns.end, 0.0);
+      for (Index top = 0; top < matrix.rows && !member.interrupted(); top += kProductRows) {
+        const Index count = std::min<Index>(kProductRows, matrix.rows - top);
+        add_rows({matrix.row(top), matrix.stride, count}, columns, vector + top, out);
+      }
     }
   });
 }

@@ -1,3 +1,4 @@
+#include "float_exchanger.hpp"
 #include "triangle_pass.hpp"
 
 namespace opamp {
@@ -6,7 +7,6 @@ namespace {
 template <class T>
 struct DenseStore {
   using Entry = T;
-  using Value = double;
   static constexpr Index kRows = kernels::kTileRows<T>;
 
   const Dense<T>& matrix;
@@ -16,6 +16,7 @@ struct DenseStore {
   double diagonal(Index row) const { return diagonal_entries[row]; }
   double unit() const { return 1; }
   double step(Index) const { return 1; }
+  Index first_with_extras(Index row) const { return row; }
   Index kernel_end(Index top) const { return top; }
 
   kernels::Tile<T> tile(Index top) const {
@@ -28,7 +29,20 @@ struct DenseStore {
   }
 };
 
+template <class T>
+using DensePass = TrianglePass<DenseStore<T>, FloatExchanger<DenseStore<T>>>;
+
 }  // namespace
+
+void Triangle::multiply_vectors(const double* x, Index width, double* out) const {
+  for (Index v = 0; v < width; ++v) multiply(x + v * size(), out + v * size());
+}
+
+void Triangle::sweep_vectors(const std::vector<Index>& bounds, int threads, Index width,
+                             RowUpdate& update, double* rest) const {
+  if (width != 1) throw std::invalid_argument("this triangle sweeps one vector at a time");
+  sweep(bounds, threads, update, rest);
+}
 
 template <class T>
 DenseTriangle<T>::DenseTriangle(const Dense<T>& matrix) : matrix_(matrix), diagonal_(matrix.rows) {
@@ -47,15 +61,26 @@ int DenseTriangle<T>::threads() const {
 
 template <class T>
 void DenseTriangle<T>::multiply(const double* x, double* out) const {
-  const DenseStore<T> store = {matrix_, diagonal_};
-  TrianglePass(store, threads()).multiply(x, out);
+  multiply_vectors(x, 1, out);
 }
 
 template <class T>
 void DenseTriangle<T>::sweep(const std::vector<Index>& bounds, int threads, RowUpdate& update,
                              double* rest) const {
+  sweep_vectors(bounds, threads, 1, update, rest);
+}
+
+template <class T>
+void DenseTriangle<T>::multiply_vectors(const double* x, Index width, double* out) const {
   const DenseStore<T> store = {matrix_, diagonal_};
-  TrianglePass(store, threads).sweep(bounds, update, rest);
+  DensePass<T>(store, threads(), width).multiply(x, out);
+}
+
+template <class T>
+void DenseTriangle<T>::sweep_vectors(const std::vector<Index>& bounds, int threads, Index width,
+                                     RowUpdate& update, double* rest) const {
+  const DenseStore<T> store = {matrix_, diagonal_};
+  DensePass<T>(store, threads, width).sweep(bounds, update, rest);
 }
 
 template class DenseTriangle<double>;

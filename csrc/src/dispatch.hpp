@@ -41,4 +41,19 @@ auto exchange() {
   }
 }
 
+template <class T, class I>
+Gather<T, I> gather() {
+  const Gathers<T>* gathers;
+  if constexpr (std::is_same_v<T, double>) {
+    gathers = &active().double_gathers;
+  } else {
+    gathers = &active().float_gathers;
+  }
+  if constexpr (sizeof(I) == 4) {
+    return gathers->short_indices;
+  } else {
+    return gathers->long_indices;
+  }
+}
+
 }  // namespace opamp::kernels

@@ -1,61 +1,16 @@
 #include "opamp/narrow_triangle.hpp"
 
-#include <sys/mman.h>
-
-#include <limits>
-#include <new>
-
+#include "float_exchanger.hpp"
+#include "narrowing.hpp"
 #include "triangle_pass.hpp"
 
 namespace opamp {
-namespace {
 
 constexpr Index kRows = kernels::kTileRows<std::int8_t>;
-constexpr double kUnbounded = std::numeric_limits<double>::infinity();
-
-// Rows are padded with zeros to the end of their group of kBlockGrain, and lie one after another.
-Index row_width(Index row) { return (row / kBlockGrain + 1) * kBlockGrain; }
-
-Index row_offset(Index row) {
-  const Index groups = row / kBlockGrain;
-  return groups * (groups + 1) / 2 * kBlockGrain * kBlockGrain + row % kBlockGrain * row_width(row);
-}
-
-std::int8_t* allocate(Index size) {
-  if (size < 1 || size > Index{1} << 30) throw std::invalid_argument("no copy has that size");
-  // Huge pages take a fifth of the time to fault in. The slack is for the last tile's prefetch.
-  constexpr Index kHugePage = 2 << 20;
-  const Index bytes = (row_offset(size + 3 * kRows) / kHugePage + 1) * kHugePage;
-  void* memory = nullptr;
-  if (posix_memalign(&memory, kHugePage, bytes) != 0) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-  madvise(memory, bytes, MADV_HUGEPAGE);
-#endif
-  return static_cast<std::int8_t*>(memory);
-}
-
-// Finds the entries of a row that set its step. Gaussian rows reach about four times their root
-// mean square, so one beyond eight is kept exactly, while that concerns under 1% of the row.
-template <class T>
-kernels::ClippedScan bulk_of(const T* entries, Index count, kernels::ClippedScan bulk) {
-  constexpr double kReach = 8;
-  constexpr int kRounds = 4;
-  for (int round = 0; round < kRounds; ++round) {
-    const double bound = kReach * std::sqrt(bulk.squares / (count - bulk.beyond));
-    if (!(bulk.largest > bound)) break;
-    const kernels::ClippedScan within = kernels::scans<T>().scan_within(entries, count, bound);
-    if (within.beyond > 2 + count / 128) break;
-    bulk = within;
-  }
-  return bulk;
-}
-
-}  // namespace
 
 class NarrowTriangle::Store {
  public:
   using Entry = std::int8_t;
-  using Value = float;
 
   // Sums in units of the largest entry stay within float's range.
   explicit Store(const NarrowTriangle& copy) : rows_(copy.rows_), bytes_(copy.bytes_.get()) {
@@ -67,6 +22,7 @@ class NarrowTriangle::Store {
   double diagonal(Index row) const { return rows_[row].diagonal; }
   double unit() const { return unit_; }
   double step(Index row) const { return rows_[row].step * per_unit_; }
+  Index first_with_extras(Index row) const { return row; }
   Index kernel_end(Index top) const { return row_width(top); }
 
   kernels::Tile<Entry> tile(Index top) const {
@@ -87,7 +43,8 @@ class NarrowTriangle::Store {
   double per_unit_;
 };
 
-NarrowTriangle::NarrowTriangle(Index size) : bytes_(allocate(size)) {
+NarrowTriangle::NarrowTriangle(Index size)
+    : bytes_(static_cast<std::int8_t*>(allocate_rows(size))) {
   rows_.resize(size);
   kernels::active();  // so that a wrong OPAMP_ISA throws here, and not among the threads
 }
@@ -97,8 +54,7 @@ std::int8_t* NarrowTriangle::bytes(Index row) { return bytes_.get() + row_offset
 template <class T>
 void NarrowTriangle::pack_row(Index row, const T* entries, double squares, double largest,
                               Guess guess) noexcept {
-  // A guess that leaves a third of the levels unused is worth the second read.
-  const bool guessed = largest <= guess.bound && largest > guess.bound * 2 / 3;
+  const bool guessed = largest <= guess.bound && largest > kLeastFill * guess.bound;
   kernels::ClippedScan bulk = {squares, guess.bound, 0};
   if (!guessed) bulk = bulk_of(entries, row, {squares, largest, 0});
   Row& packed = rows_[row];
@@ -150,13 +106,13 @@ int NarrowTriangle::threads() const { return threads_for(size() * size() / 6); }
 
 void NarrowTriangle::multiply(const double* x, double* out) const {
   const Store store(*this);
-  TrianglePass(store, threads()).multiply(x, out);
+  TrianglePass<Store, FloatExchanger<Store>>(store, threads(), 1).multiply(x, out);
 }
 
 void NarrowTriangle::sweep(const std::vector<Index>& bounds, int threads, RowUpdate& update,
                            double* rest) const {
   const Store store(*this);
-  TrianglePass(store, threads).sweep(bounds, update, rest);
+  TrianglePass<Store, FloatExchanger<Store>>(store, threads, 1).sweep(bounds, update, rest);
 }
 
 template void NarrowTriangle::pack(const Dense<double>&);

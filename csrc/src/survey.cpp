@@ -3,81 +3,94 @@
 #include <stdexcept>
 #include <vector>
 
-#include "dispatch.hpp"
+#include "aligned_array.hpp"
+#include "opamp/integer_triangle.hpp"
 #include "opamp/narrow_triangle.hpp"
 #include "team.hpp"
+#include "tile_packer.hpp"
 
 namespace opamp {
+namespace {
 
 using kernels::kScanRows;
 using kernels::RowScan;
 
-namespace {
-
-// One thread's part of a survey, a tile of rows at a time.
+// One thread's part of filling a NarrowTriangle, if there is one. It works as TilePacker does.
 template <class T>
-class Surveyor {
+class RowPacker {
  public:
-  Surveyor(const kernels::Scans<T>& scans, const double* probe, double* sums,
-           NarrowTriangle* narrow)
-      : kernel_(scans), probe_(probe), sums_(sums), narrow_(narrow) {}
+  explicit RowPacker(NarrowTriangle* narrow) : narrow_(narrow) {}
 
-  void scan(kernels::Tile<T> tile, Index top, Index size, RowScan* scans) {
-    const double* weights = probe_ + top;
-    const NarrowTriangle::Guess guess = draft(tile, top, scans);
-    kernel_.scan_rows(tile, {guess.columns, top}, probe_, weights, sums_, scans);
-    for (Index r = 0; r < tile.count; ++r) {
-      const kernels::Tile<T> row = {tile.data + r * tile.stride, tile.stride, 1};
-      kernel_.scan_rows(row, {top, top + r}, probe_, weights + r, sums_, scans + r);
-      if (narrow_) narrow_->pack_row(top + r, row.data, scans[r].squares, scans[r].largest, guess);
+  Index draft(kernels::Tile<T> tile, Index top, const double* probe, double* sums, RowScan* scans) {
+    const Index columns = top / kBlockGrain * kBlockGrain;
+    guess_ = {};
+    if (!narrow_ || tile.count < kScanRows || columns == 0) return 0;
+    // Nine Gaussian rows in ten stay within this.
+    const double bound = std::sqrt(last_mean_square_) * (std::sqrt(2 * std::log(columns)) + 0.15);
+    if (!(bound > 0 && std::isfinite(bound))) return 0;
+    kernels::Draft bytes = {{}, NarrowTriangle::kLevels / bound};
+    for (Index r = 0; r < kScanRows; ++r) bytes.rows[r] = narrow_->bytes(top + r);
+    kernels::scans<T>().scan_and_draft(tile, {0, columns}, probe, probe + top, sums, scans, bytes);
+    guess_ = {columns, bound};
+    return columns;
+  }
+
+  void pack(kernels::Tile<T> tile, Index top, const RowScan* scans) {
+    for (Index r = 0; narrow_ && r < tile.count; ++r) {
+      narrow_->pack_row(top + r, tile.data + r * tile.stride, scans[r].squares, scans[r].largest,
+                        guess_);
       last_mean_square_ = scans[r].squares / std::max<Index>(top + r, 1);
-      kernel_.scan_rows(row, {top + r + 1, top + tile.count}, probe_, weights + r, sums_,
-                        scans + r);
     }
-    kernel_.scan_rows(tile, {top + tile.count, size}, probe_, weights, sums_, scans);
   }
 
  private:
-  // Scans and packs the tile's first columns, guessing that its rows are like the one before.
-  NarrowTriangle::Guess draft(kernels::Tile<T> tile, Index top, RowScan* scans) {
-    const Index columns = top / kBlockGrain * kBlockGrain;
-    if (!narrow_ || tile.count < kScanRows || columns == 0) return {};
-    // Nine Gaussian rows in ten stay within this.
-    const double bound = std::sqrt(last_mean_square_) * (std::sqrt(2 * std::log(columns)) + 0.15);
-    if (!(bound > 0 && std::isfinite(bound))) return {};
-    kernels::Draft bytes = {{}, NarrowTriangle::kLevels / bound};
-    for (Index r = 0; r < kScanRows; ++r) bytes.rows[r] = narrow_->bytes(top + r);
-    kernel_.scan_and_draft(tile, {0, columns}, probe_, probe_ + top, sums_, scans, bytes);
-    return {columns, bound};
-  }
-
-  const kernels::Scans<T>& kernel_;
-  const double* probe_;
-  double* sums_;
   NarrowTriangle* narrow_;
+  NarrowTriangle::Guess guess_ = {};
   double last_mean_square_ = 0;
 };
 
-}  // namespace
+// Scans a few rows, and packs them once their entries left of the diagonal have been seen.
+template <class T, class Packer>
+void scan(kernels::Tile<T> tile, Index top, Index size, const double* probe, double* sums,
+          RowScan* scans, Packer& packer) {
+  const auto scan_rows = kernels::scans<T>().scan_rows;
+  const auto scan_row = [&](Index r, Span columns) {
+    scan_rows({tile.data + r * tile.stride, tile.stride, 1}, columns, probe, probe + top + r, sums,
+              scans + r);
+  };
+  const Index drafted = packer.draft(tile, top, probe, sums, scans);
+  scan_rows(tile, {drafted, top}, probe, probe + top, sums, scans);
+  for (Index r = 1; r < tile.count; ++r) scan_row(r, {top, top + r});
+  packer.pack(tile, top, scans);
+  for (Index r = 0; r < tile.count - 1; ++r) scan_row(r, {top + r + 1, top + tile.count});
+  scan_rows(tile, {top + tile.count, size}, probe, probe + top, sums, scans);
+}
 
-template <class T>
-void survey(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
-            NarrowTriangle* narrow) {
+// Each thread gets a copy of `packer`, which fills a copy of `copy_size` rows.
+template <class T, class Packer>
+void survey_with(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
+                 const Packer& packer, Index copy_size) {
   const Index size = block.columns;
-  if (first_row < 0 || first_row > size - block.rows || (narrow && narrow->size() != size)) {
+  if (first_row < 0 || first_row > size - block.rows || copy_size != size) {
     throw std::invalid_argument("the block does not lie within the matrix");
   }
-  const kernels::Scans<T>& kernel = kernels::scans<T>();
+  kernels::active();  // so that a wrong OPAMP_ISA throws here, and not among the threads
   const int threads = threads_for(block.rows * size * Index{sizeof(T)});
-  std::vector<double> thread_sums(threads * size);
+  const Index stride = size + AlignedArray<double>::kLine - size % AlignedArray<double>::kLine;
+  const AlignedArray<double> thread_sums(threads * stride), aligned_probe(size);
+  std::copy_n(probe, size, aligned_probe.data());
 
   run_team(threads, [&](Member member) {
-    Surveyor<T> surveyor(kernel, probe, thread_sums.data() + member.rank * size, narrow);
-    const Span share = member.share({0, block.rows}, kScanRows);
-    for (Index k = share.begin; k < share.end && !member.interrupted(); k += kScanRows) {
-      const Index count = std::min<Index>(kScanRows, share.end - k);
+    Packer own = packer;
+    // Tiles keep to the matrix's own quads, wherever the block begins.
+    const Span share =
+        member.share({first_row - first_row % kScanRows, first_row + block.rows}, kScanRows);
+    for (Index quad = share.begin; quad < share.end && !member.interrupted(); quad += kScanRows) {
+      const Index top = std::max(quad, first_row), k = top - first_row;
+      const Index count = std::min<Index>(quad + kScanRows, share.end) - top;
       RowScan scans[kScanRows] = {};
-      surveyor.scan({block.row(k), block.stride, count}, first_row + k, size, scans);
+      scan<T>({block.row(k), block.stride, count}, top, size, aligned_probe.data(),
+              &thread_sums[member.rank * stride], scans, own);
       for (Index r = 0; r < count; ++r) {
         out.squared_norms[k + r] = scans[r].squares;
         out.product[k + r] = scans[r].dot;
@@ -87,11 +100,31 @@ void survey(const Dense<T>& block, Index first_row, const double* probe, const S
 
   std::fill(out.transposed, out.transposed + size, 0.0);
   for (int rank = 0; rank < threads; ++rank) {
-    for (Index j = 0; j < size; ++j) out.transposed[j] += thread_sums[rank * size + j];
+    for (Index j = 0; j < size; ++j) out.transposed[j] += thread_sums[rank * stride + j];
   }
+}
+
+}  // namespace
+
+template <class T>
+void survey(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
+            NarrowTriangle* narrow) {
+  survey_with(block, first_row, probe, out, RowPacker<T>(narrow),
+              narrow ? narrow->size() : block.columns);
+}
+
+template <class T>
+void survey_and_pack(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
+                     IntegerTriangle& copy) {
+  survey_with(block, first_row, probe, out, TilePacker<T>(store_of(copy)), copy.size());
+  store_of(copy).index();
 }
 
 template void survey(const Dense<double>&, Index, const double*, const Survey&, NarrowTriangle*);
 template void survey(const Dense<float>&, Index, const double*, const Survey&, NarrowTriangle*);
+template void survey_and_pack(const Dense<double>&, Index, const double*, const Survey&,
+                              IntegerTriangle&);
+template void survey_and_pack(const Dense<float>&, Index, const double*, const Survey&,
+                              IntegerTriangle&);
 
 }  // namespace opamp

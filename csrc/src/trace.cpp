@@ -51,7 +51,10 @@ Index Trace::open(const double* estimate) {
   std::size_t slot = kNeverUpdated + 1;
   while (slot < slots_.size() && !slots_[slot].estimate.empty()) ++slot;
   if (slot == slots_.size()) slots_.emplace_back();
-  slots_[slot] = {{estimate, estimate + size()}, next_stamp_, 0, 0.0, true};
+  // A slot's memory is used again, since fresh pages cost more than the copy.
+  std::vector<double> copy = std::move(slots_[slot].estimate);
+  copy.assign(estimate, estimate + size());
+  slots_[slot] = {std::move(copy), next_stamp_, 0, 0.0, true};
   live_slots_.push_back(slot);
   return next_stamp_++;
 }
@@ -59,11 +62,13 @@ Index Trace::open(const double* estimate) {
 void Trace::assign(Rows rows, Index stamp) {
   rows.check(size());
   const std::size_t slot = open_slot(stamp);
-  for (Index k = 0; k < rows.size(); ++k) {
-    std::size_t& row_slot = row_slots_[rows[k]];
-    --slots_[row_slot].rows;
-    ++slots_[slot].rows;
-    row_slot = slot;
+  for (Index k = 0; k < rows.size();) {
+    // Neighbours often share a stamp, and a run of them is counted in a register.
+    const std::size_t old = row_slots_[rows[k]];
+    const Index first = k;
+    for (; k < rows.size() && row_slots_[rows[k]] == old; ++k) row_slots_[rows[k]] = slot;
+    slots_[old].rows -= k - first;
+    slots_[slot].rows += k - first;
   }
   drop_unused();
 }
@@ -86,7 +91,7 @@ void Trace::drop_unused() {
     if (slots_[slot].open || slots_[slot].rows > 0) {
       live_slots_[kept++] = slot;
     } else {
-      slots_[slot] = Slot{};
+      slots_[slot].estimate.clear();
     }
   }
   live_slots_.resize(kept);

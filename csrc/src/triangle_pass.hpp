@@ -1,46 +1,54 @@
 // The two passes over a triangle, for any store of its entries.
 //
-// A Store has the types Entry and Value and the methods
+// A Store has what its Exchanger needs, and the methods
 //     size(), diagonal(row)
 //     tile(top)           the kernel's view of the rows from `top`
 //     kernel_end(top)     the column up to which the kernel reads that tile
 //     step(row)           what the row's stored entries are multiplied by, in units of unit()
+//     first_with_extras(row)    the first row from there on that may have any
 //     visit_extras(row, columns, visit)    calls visit(column, value) on what the kernel leaves out
+//
+// An Exchanger does one thread's arithmetic. It has the type Value, kTileRows and the methods
+//     panel_rows()        how many rows to take at a time, in whole tiles
+//     learn(x, end)       the vectors are now final up to that column
+//     exchange(read, spread, columns, traffic)    sets the dots of one panel, and adds the sums of
+//                         another or the same, up to the kernel's end for each tile that is read
 #pragma once
 
 #include <cmath>
 #include <stdexcept>
 #include <vector>
 
-#include "dispatch.hpp"
+#include "aligned_array.hpp"
 #include "opamp/triangle.hpp"
 #include "team.hpp"
 
 namespace opamp {
 
-template <class Store>
+template <class Store, class Exchanger>
 class TrianglePass {
-  using Entry = typename Store::Entry;
-  using Value = typename Store::Value;
-  static constexpr Index kRows = kernels::kTileRows<Entry>;
-  static constexpr Index kLine = 64 / sizeof(Value);
+  using Value = typename Exchanger::Value;
+  static constexpr Index kRows = Exchanger::kTileRows;
+  // The most entries in any kernel's vector.
+  static constexpr Index kLine = 64;
 
  public:
-  TrianglePass(const Store& store, int threads)
+  TrianglePass(const Store& store, int threads, Index width)
       : store_(store),
         size_(store.size()),
-        padded_((size_ / kBlockGrain + 2) * kBlockGrain),
+        width_(checked(width)),
+        // An odd multiple keeps the vectors from competing for the same sets of the cache.
+        stride_(((size_ / kLine + 2) | 1) * kLine),
         threads_(threads),
-        exchange_(kernels::exchange<Entry>()),
-        buffer_((threads + 1) * padded_ + kLine) {
-    // Vectors that begin on a cache line are never split by a load.
-    const auto address = reinterpret_cast<std::uintptr_t>(buffer_.data());
-    x_ = buffer_.data() + (kLine - address / sizeof(Value) % kLine) % kLine;
+        x_(width_ * stride_) {
+    workers_.reserve(threads);
+    for (int rank = 0; rank < threads; ++rank) workers_.emplace_back(store, width_, stride_);
   }
 
   void multiply(const double* x, double* out) {
-    for (Index i = 0; i < size_; ++i) x_[i] = narrowed(x[i]);
+    for (Index v = 0; v < width_; ++v) narrow(x + v * size_, size_, &x_[v * stride_]);
     run_team(threads_, [&](Member member) {
+      workers_[member.rank].exchanger.learn(x_.data(), size_);
       both_ways(member, member.share_triangle(size_, kRows), 0);
       collect(member, x, out);
     });
@@ -48,27 +56,52 @@ class TrianglePass {
 
   void sweep(const std::vector<Index>& bounds, RowUpdate& update, double* rest) {
     check(bounds);
-    std::vector<double> values(size_);
+    // Until they are collected, the results' place holds the new values.
     run_team(threads_, [&](Member member) {
       for (std::size_t block = 0; block + 1 < bounds.size(); ++block) {
         const Span rows = member.share({bounds[block], bounds[block + 1]}, kRows);
         update.begin_block(member.rank, block);
-        update_rows(member, rows, bounds[block], update, values.data());
+        update_rows(member, rows, bounds[block], update, rest);
         barrier_.wait(member);
+        workers_[member.rank].exchanger.learn(x_.data(), bounds[block + 1]);
         // The block's own corner needs all of its new values, and is not wanted until the end.
         both_ways(member, rows, bounds[block]);
       }
-      collect(member, values.data(), rest);
+      collect(member, rest, rest);
     });
   }
 
  private:
-  // Subnormal numbers would slow the kernel a hundredfold.
-  static Value narrowed(double value) {
-    return sizeof(Value) == sizeof(float) && std::abs(value) < 1e-30 ? 0 : Value(value);
+  // What one thread keeps: its sums, and numbers for the rows of a panel.
+  struct alignas(64) Worker {
+    Worker(const Store& store, Index width, Index stride)
+        : exchanger(store, width, stride),
+          sums(width * stride),
+          steps(exchanger.panel_rows()),
+          dots(exchanger.panel_rows() * width),
+          weights(exchanger.panel_rows() * width),
+          earlier(exchanger.panel_rows() * width),
+          values(exchanger.panel_rows() * width) {}
+
+    Exchanger exchanger;
+    AlignedArray<Value> sums, steps;
+    AlignedArray<Value> dots, weights;     // a tile at a time, as the kernel wants them
+    AlignedArray<double> earlier, values;  // a vector at a time, as RowUpdate does
+  };
+
+  static Index checked(Index width) {
+    if (width < 1) throw std::invalid_argument("a pass needs at least one vector");
+    return width;
   }
 
-  Value* sums_of(int rank) const { return x_ + (rank + 1) * padded_; }
+  // Subnormal numbers would slow the kernel a hundredfold.
+  static Value flushed(Value value) {
+    return sizeof(Value) == sizeof(float) && std::abs(value) < Value(1e-30) ? 0 : value;
+  }
+
+  static void narrow(const double* values, Index count, Value* out) {
+    for (Index k = 0; k < count; ++k) out[k] = flushed(static_cast<Value>(values[k]));
+  }
 
   void check(const std::vector<Index>& bounds) const {
     bool valid = bounds.size() > 1 && bounds.front() == 0 && bounds.back() == size_;
@@ -78,72 +111,128 @@ class TrianglePass {
     if (!valid) throw std::invalid_argument("the blocks do not fit the matrix");
   }
 
-  // Multiplies `rows` with the columns before `end`, updates them, and adds their transposed
-  // product. That rides on the next tile's read, which keeps the memory stream going.
-  void update_rows(Member member, Span rows, Index end, RowUpdate& update, double* values) {
-    Value* sums = sums_of(member.rank);
-    Value dots[kRows], weights[kRows] = {};
-    kernels::Tile<Entry> updated = {};
-    for (Index top = rows.begin; top < rows.end && !member.interrupted(); top += kRows) {
-      const kernels::Tile<Entry> tile = store_.tile(top);
-      exchange_(tile, updated, {0, end}, x_, dots, weights, sums);
-      double earlier[kRows];
-      for (Index r = 0; r < tile.count; ++r) {
-        double sum = dots[r] * store_.step(top + r);
-        store_.visit_extras(top + r, {0, end},
-                            [&](Index j, double entry) { sum += entry * x_[j]; });
-        earlier[r] = sum * store_.unit();
-      }
-      update.update(member.rank, top, tile.count, earlier, values + top);
-      for (Index r = 0; r < tile.count; ++r) {
-        const Index i = top + r;
-        x_[i] = narrowed(values[i]);
-        weights[r] = narrowed(values[i] * store_.step(i));
-        store_.visit_extras(i, {0, end}, [&](Index j, double entry) { sums[j] += entry * x_[i]; });
-      }
-      updated = tile;
+  void exchange(Worker& own, Span read, Span spread, Span columns) {
+    own.exchanger.exchange(
+        read, spread, columns,
+        {x_.data(), own.sums.data(), stride_, width_, own.dots.data(), own.weights.data(), 0});
+  }
+
+  // Calls visit(i, j, entry) on what the kernel leaves out of a panel, left of the diagonal.
+  template <class Visit>
+  void visit_extras(Span panel, Span columns, const Visit& visit) const {
+    for (Index i = store_.first_with_extras(panel.begin); i < panel.end;
+         i = store_.first_with_extras(i + 1)) {
+      store_.visit_extras(i, {columns.begin, std::min(columns.end, i)},
+                          [&](Index j, double entry) { visit(i, j, entry); });
     }
-    exchange_({}, updated, {0, end}, x_, dots, weights, sums);
+  }
+
+  // Calls visit(v, top, count, slot) for each vector and each tile of a panel, where `slot` is the
+  // tile's place in `dots` and `weights`.
+  template <class Visit>
+  void visit_tiles(Span panel, const Visit& visit) const {
+    for (Index top = panel.begin, slot = 0; top < panel.end; top += kRows) {
+      for (Index v = 0; v < width_; ++v, slot += kRows) {
+        visit(v, top, std::min(kRows, panel.end - top), slot);
+      }
+    }
+  }
+
+  void note_steps(Worker& own, Span panel) const {
+    for (Index i = panel.begin; i < panel.end; ++i) own.steps[i - panel.begin] = store_.step(i);
+  }
+
+  void weigh(Worker& own, Span panel) const {
+    visit_tiles(panel, [&](Index v, Index top, Index, Index slot) {
+      const Value *x = &x_[v * stride_ + top], *steps = &own.steps[top - panel.begin];
+      // A last tile is filled up with zeros, since x is.
+      Value weights[kRows];
+      for (Index r = 0; r < kRows; ++r) weights[r] = flushed(x[r] * steps[r]);
+      std::copy_n(weights, kRows, &own.weights[slot]);
+    });
+  }
+
+  // Multiplies `rows` with the columns before `end`, updates them, and adds their transposed
+  // product. That rides on the next panel's read, which keeps the memory stream going.
+  void update_rows(Member member, Span rows, Index end, RowUpdate& update, double* values) {
+    Worker& own = workers_[member.rank];
+    const Index height = own.exchanger.panel_rows();
+    const double unit = store_.unit();
+    Span updated = {};
+    for (Index first = rows.begin; first < rows.end && !member.interrupted(); first += height) {
+      const Span panel = {first, std::min(first + height, rows.end)};
+      const Index rows_here = panel.end - first;
+      exchange(own, panel, updated, {0, end});
+      note_steps(own, panel);
+      visit_tiles(panel, [&](Index v, Index top, Index count, Index slot) {
+        double* earlier = &own.earlier[v * rows_here + top - first];
+        const Value *dots = &own.dots[slot], *steps = &own.steps[top - first];
+        for (Index r = 0; r < count; ++r) earlier[r] = dots[r] * steps[r] * unit;
+      });
+      visit_extras(panel, {0, end}, [&](Index i, Index j, double entry) {
+        for (Index v = 0; v < width_; ++v) {
+          own.earlier[v * rows_here + i - first] += entry * x_[v * stride_ + j] * unit;
+        }
+      });
+      update.update(member.rank, first, rows_here, own.earlier.data(), own.values.data());
+      for (Index v = 0; v < width_; ++v) {
+        std::copy_n(&own.values[v * rows_here], rows_here, values + v * size_ + first);
+        narrow(&own.values[v * rows_here], rows_here, &x_[v * stride_ + first]);
+      }
+      weigh(own, panel);
+      visit_extras(panel, {0, end}, [&](Index i, Index j, double entry) {
+        for (Index v = 0; v < width_; ++v) own.sums[v * stride_ + j] += entry * x_[v * stride_ + i];
+      });
+      updated = panel;
+    }
+    exchange(own, {}, updated, {0, end});
   }
 
   // Adds both products of `rows`, from column `begin` up to the diagonal, in one read.
   void both_ways(Member member, Span rows, Index begin) {
-    Value* sums = sums_of(member.rank);
-    Value dots[kRows], weights[kRows];
-    for (Index top = rows.begin; top < rows.end && !member.interrupted(); top += kRows) {
-      const kernels::Tile<Entry> tile = store_.tile(top);
-      for (Index r = 0; r < tile.count; ++r)
-        weights[r] = narrowed(x_[top + r] * store_.step(top + r));
-      exchange_(tile, tile, {begin, store_.kernel_end(top)}, x_, dots, weights, sums);
-      for (Index r = 0; r < tile.count; ++r) {
-        const Index i = top + r;
-        double sum = dots[r] * store_.step(i);
-        store_.visit_extras(i, {begin, i}, [&](Index j, double entry) {
-          sum += entry * x_[j];
-          sums[j] += entry * x_[i];
-        });
-        sums[i] += sum;
-      }
+    Worker& own = workers_[member.rank];
+    const Index height = own.exchanger.panel_rows();
+    for (Index first = rows.begin; first < rows.end && !member.interrupted(); first += height) {
+      const Span panel = {first, std::min(first + height, rows.end)};
+      note_steps(own, panel);
+      weigh(own, panel);
+      exchange(own, panel, panel, {begin, panel.end + kBlockGrain});
+      visit_tiles(panel, [&](Index v, Index top, Index count, Index slot) {
+        Value* sums = &own.sums[v * stride_ + top];
+        const Value *dots = &own.dots[slot], *steps = &own.steps[top - first];
+        for (Index r = 0; r < count; ++r) sums[r] += dots[r] * steps[r];
+      });
+      visit_extras(panel, {begin, size_}, [&](Index i, Index j, double entry) {
+        for (Index v = 0; v < width_; ++v) {
+          own.sums[v * stride_ + i] += entry * x_[v * stride_ + j];
+          own.sums[v * stride_ + j] += entry * x_[v * stride_ + i];
+        }
+      });
     }
   }
 
   void collect(Member member, const double* x, double* out) {
     barrier_.wait(member);
     const Span share = member.share({0, size_}, kLine);
-    for (Index i = share.begin; i < share.end; ++i) {
-      double sum = 0;
-      for (int rank = 0; rank < member.team_size; ++rank) sum += sums_of(rank)[i];
-      out[i] = sum * store_.unit() + store_.diagonal(i) * x[i];
+    const double unit = store_.unit();
+    for (Index v = 0; v < width_; ++v) {
+      double* own = out + v * size_;
+      for (Index i = share.begin; i < share.end; ++i)
+        own[i] = store_.diagonal(i) * x[v * size_ + i];
+      for (int rank = 0; rank < member.team_size; ++rank) {
+        const Value* sums = &workers_[rank].sums[v * stride_];
+        for (Index i = share.begin; i < share.end; ++i) own[i] += sums[i] * unit;
+      }
     }
   }
 
   const Store& store_;
   const Index size_;
-  const Index padded_;
+  const Index width_;
+  const Index stride_;
   const int threads_;
-  const kernels::Exchange<Entry, Value> exchange_;
-  std::vector<Value> buffer_;  // x, then each thread's sums
-  Value* x_;
+  AlignedArray<Value> x_;
+  std::vector<Worker> workers_;
   Barrier barrier_;
 };
 

@@ -12,6 +12,8 @@ from opamp._support import runtime as _runtime  # noqa: F401  (first, as it load
 from opamp._core import version as __version__
 from opamp._iterators.iterate import iterate
 from opamp._jobs.eigenpair import leading_eigenpair
+from opamp._jobs.eigenpairs import leading_eigenpairs
+from opamp._matrices.centered import centered
 from opamp._matrices.modularity import modularity
 from opamp._matrices.product import row_product
 from opamp._matrices.protocol import RowMatrix
@@ -42,12 +44,14 @@ __all__ = [
     "Stragglers",
     "__version__",
     "build_info",
+    "centered",
     "estimate_signal",
     "finite_state_evolution",
     "full_memory_amp",
     "general_state_evolution",
     "iterate",
     "leading_eigenpair",
+    "leading_eigenpairs",
     "linear_operator_amp",
     "load_matrix",
     "matrix_amp",
@@ -70,8 +74,11 @@ _LAZY_MODULES = {
     "projection_amp": "opamp._iterators.general.forms",
     "state_evolution": "opamp._theory.state_evolution",
 }
+# Most programs use neither, and need not pay for importing them.
+_LAZY_FACES = ("linalg", "mpi")
 
 if _typing.TYPE_CHECKING:
+    from opamp import linalg as linalg
     from opamp import mpi as mpi
     from opamp._files.load import load_matrix
     from opamp._iterators.general.forms import (
@@ -87,13 +94,12 @@ if _typing.TYPE_CHECKING:
 else:
 
     def __getattr__(name):
-        # Most programs never use MPI, and need not pay for importing its driver.
-        if name == "mpi":
-            return _importlib.import_module("opamp.mpi")
+        if name in _LAZY_FACES:
+            return _importlib.import_module(f"opamp.{name}")
         if name in _LAZY_MODULES:
             globals()[name] = getattr(_importlib.import_module(_LAZY_MODULES[name]), name)
             return globals()[name]
         raise AttributeError(f"module 'opamp' has no attribute {name!r}")
 
     def __dir__():
-        return sorted({*globals(), *__all__, "mpi"})
+        return sorted({*globals(), *__all__, *_LAZY_FACES})

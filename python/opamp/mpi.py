@@ -10,8 +10,16 @@ from numpy.typing import ArrayLike
 
 from opamp._cluster.driver import Job, Waits, run_job
 from opamp._cluster.ending import end_program
-from opamp._cluster.jobs import ClusterEigenpair, ClusterEstimate, EigenpairJob, EstimateJob
+from opamp._cluster.jobs import (
+    ClusterEigenpair,
+    ClusterEigenpairs,
+    ClusterEstimate,
+    EigenJob,
+    EstimateJob,
+)
 from opamp._cluster.worker import RankError
+from opamp._jobs.eigenpair import first_pair
+from opamp._jobs.eigenpairs import EigenSearch
 from opamp._support.checks import check_integer
 from opamp._support.types import Seed
 from opamp._theory.priors import Prior
@@ -74,9 +82,9 @@ def leading_eigenpair(
     >>> pair = opamp.mpi.leading_eigenpair("matrix.npy")  # doctest: +SKIP
     >>> opamp.mpi.finish(0 if pair.converged else 1)  # doctest: +SKIP
     """
-    job = EigenpairJob(tol, start, max_passes, seed, progress)
-    pair: ClusterEigenpair = _run(job, matrix, comm, Waits(deadline, timeout))
-    return pair
+    search = EigenSearch(1, "LA", tol, start, max_passes, seed, progress, one_guess=True)
+    pairs: ClusterEigenpairs = _run(EigenJob(search), matrix, comm, Waits(deadline, timeout))
+    return ClusterEigenpair(**vars(first_pair(pairs)), workers=pairs.workers)
 
 
 def estimate_signal(

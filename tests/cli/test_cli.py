@@ -91,6 +91,14 @@ def test_no_convergence_warns_once_and_still_saves():
         ("eig m.npy --tol tight", "--tol"),
         ("eig m.npy --tol nan", "--tol must be finite"),
         ("eig m.npy --tol -1", "--tol must be at least 0"),
+        ("eig m.npy -k 0", "-k must be at least 1, got 0"),
+        ("eig m.npy -k -2", "-k must be at least 1, got -2"),
+        ("eig m.npy -k 2.5", "-k: invalid int value"),
+        ("eig m.npy -k 301", "at most the matrix's size, 300, got 301"),
+        ("eig m.npy --which SM", "--which: invalid choice"),
+        ("eig triangle.npy -k 2", "triangle"),
+        ("eig triangle.npy --center", "triangle"),
+        ("estimate triangle.npy --center", "triangle"),
         ("eig m.npy --format mtx", "first line"),
         ("eig m.npy --key a", "key"),
         ("eig missing.npy", "No such file or directory: 'missing.npy'"),
@@ -146,20 +154,20 @@ def test_out_keeps_links_and_permissions():
 def test_csv_labels_are_never_formulas():
     formulas = ["=1+1", "+A1", "-1+2", "@SUM(A1)", " =1", "\tx", "\rx"]
     plain = ["-3", "a=b", 'a,"b"\nc', "Zürich"]
-    out_file.write("v.csv", {"vector": np.ones(11)}, formulas + plain)
+    out_file.write("v.csv", np.ones(11), {"vector": np.ones(11)}, formulas + plain)
     assert [row[0] for row in read_csv("v.csv")[1:]] == [f"'{text}" for text in formulas] + plain
 
 
 def test_json_has_null_where_not_finite(capsys):
-    console.show_fields({"a": np.inf, "b": np.nan, "c": 0.1}, as_json=True)
-    assert json.loads(capsys.readouterr().out) == {"a": None, "b": None, "c": 0.1}
+    console.show_fields({"a": np.inf, "b": np.nan, "c": 0.1, "d": [np.inf, 1.0]}, as_json=True)
+    assert json.loads(capsys.readouterr().out) == {"a": None, "b": None, "c": 0.1, "d": [None, 1.0]}
 
 
 def test_interrupt_is_quiet(monkeypatch, capsys):
     def interrupted(*arguments, **options):
         signal.default_int_handler(signal.SIGINT, None)
 
-    monkeypatch.setattr(eig, "leading_eigenpair", interrupted)
+    monkeypatch.setattr(eig.EigenSearch, "run", interrupted)
     assert main(["eig", "m.npy", "--out", "v.npy"]) == 130
     assert capsys.readouterr() == ("", "")
     assert sorted(os.listdir()) == ["m.npy", "triangle.npy"]

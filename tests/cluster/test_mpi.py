@@ -9,7 +9,8 @@ import pytest
 
 import opamp
 from mpi_launch import needs_mpi, scenario
-from mpi_ranks import SIZE, lopsided, noise, spiked
+from mpi_ranks import SIZE, lopsided, noise, spiked, two_groups
+from opamp._jobs.eigenpair import first_pair
 
 pytestmark = needs_mpi
 
@@ -74,6 +75,47 @@ def test_equals_one_machine(ranks, folder):
         assert other["letters"] == ["mine"] * (ranks - 1)
         np.testing.assert_array_equal(other["blocks"].vector, first["blocks"].vector)
         np.testing.assert_array_equal(other["fit"].mean, first["fit"].mean)
+
+
+@pytest.fixture(scope="module")
+def viewed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("views")
+    np.save(folder / "graph.npy", two_groups())
+    np.save(folder / "by_columns.npy", np.asfortranarray(two_groups()))
+    return scenario("views", 3, folder)[2]
+
+
+def formed(view):
+    graph = two_groups()
+    degrees, centring = graph.sum(axis=1), np.eye(SIZE) - 1 / SIZE
+    return {
+        "centered": centring @ graph @ centring,
+        "modularity": graph - np.outer(degrees, degrees) / degrees.sum(),
+    }[view]
+
+
+@pytest.mark.parametrize("view", ["centered", "modularity"])
+def test_a_view_of_the_workers_rows_is_swept(view, viewed):
+    pairs = viewed[view, "one"]
+    assert_right(first_pair(pairs), formed(view))
+    assert pairs.method == "opamp"
+
+
+@pytest.mark.parametrize("view", ["centered", "modularity"])
+def test_a_view_gives_several_pairs_from_a_file_of_columns(view, viewed):
+    pairs, matrix = viewed[view, "lowest"], formed(view)
+    assert pairs.converged
+    np.testing.assert_allclose(pairs.values, np.linalg.eigvalsh(matrix)[:2], rtol=1e-8)
+    misfits = np.linalg.norm(matrix @ pairs.vectors - pairs.vectors * pairs.values, axis=0)
+    assert (misfits <= 1e-8 * np.abs(pairs.values)).all()
+
+
+@pytest.mark.parametrize("view", ["centered", "modularity"])
+def test_a_view_gives_one_machines_estimate(view, viewed):
+    fit, alone = viewed[view, "fit"], opamp.estimate_signal(getattr(opamp, view)(two_groups()))
+    assert (fit.method, fit.converged) == ("bayes", True)
+    assert fit.strength == pytest.approx(alone.strength, abs=0.01)
+    assert np.corrcoef(fit.mean, alone.mean)[0, 1] > 0.999
 
 
 def test_an_error_on_any_rank_stops_all(folder):

@@ -12,8 +12,8 @@ from opamp._cluster.members import Member, allowed_silence, cut
 from opamp._cluster.messages import Hello
 from opamp._cluster.pool import Reply
 from opamp._cluster.steps import Steps
-from opamp._iterators.estimates import SphereEstimate
 from opamp._iterators.recursion import Recursion
+from opamp._theory.estimates import SphereEstimate
 
 
 @pytest.mark.parametrize(("rows", "parts"), [(10, 3), (2, 5), (16, 8)])
@@ -42,7 +42,7 @@ def test_a_users_thread_count_stands(chosen, expected, monkeypatch):
 
 
 def test_a_far_larger_worker_gets_longer():
-    hello = Hello((0, 0), False, Placement("a", frozenset()))
+    hello = Hello((0, 0), False, Placement("a", frozenset()), 1.0)
     small = Member(1, hello, slice(0, 10), longest_reply=1.0)
     large = Member(2, hello, slice(10, 10010))
     assert allowed_silence(large, [small, large]) == 1000 * allowed_silence(small, [small, large])
@@ -52,11 +52,11 @@ def test_an_old_reply_never_overwrites_a_newer_one():
     stalled, helper = Member(1, held=[slice(0, 1)]), Member(2, held=[slice(0, 1)])
     pool = SimpleNamespace(size=2, workers=[stalled, helper], round=0, assign=lambda *task: None)
     recursion = Recursion(SphereEstimate(np.ones(2)), noise=1.0)
-    steps = Steps(pool, recursion, None, None)
+    steps = Steps(pool, recursion, None, ())
     for pool.round, member in enumerate(pool.workers):  # noqa: B020
         steps._launch([member])
     for number, value in [(1, 5.0), (0, 9.0)]:
-        reply = Reply(pool.workers[number], number, [slice(0, 1)], [np.array([value])], 0.0)
+        reply = Reply(pool.workers[number], number, [slice(0, 1)], [np.array([[value]])], 0.0)
         steps._land(number, [reply])
     assert recursion.x.tolist() == [5.0, 1.0]
-    assert recursion.trace.live() == 1
+    assert [trace.live() for trace in recursion._traces] == [1]

@@ -14,6 +14,8 @@ using Vector = std::vector<double>;
 
 constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
 
+void test_blocks(Index n);
+void test_integers();
 void test_products(Index n);
 void test_trace(Index n);
 void test_triangles(Index n);

@@ -25,10 +25,12 @@ int main() {
     std::printf("%s, threads: %d\n", isa.c_str(), opamp::max_threads());
     opamp::select_isa(isa);
     CHECK(opamp::current_isa() == isa);
+    context = isa;
+    test_integers();
     // The last is large enough for three threads to share the narrow copy.
     for (Index n : {1, 7, 16, 17, 63, 130, 1001}) {
       context = isa + ", n = " + std::to_string(n);
-      for (auto test : {test_products, test_trace, test_triangles}) {
+      for (auto test : {test_blocks, test_products, test_trace, test_triangles}) {
         try {
           test(n);
         } catch (const std::exception& error) {

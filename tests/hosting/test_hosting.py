@@ -160,7 +160,7 @@ def test_results_survive_pickling():
         "opamp.row_product(matrix, vector, slice(None))",
         "opamp.row_product(matrix.T, vector, slice(None))",
         "opamp._core.survey(matrix, 0, vector, None)",
-        "opamp._core.Triangle.dense(matrix).multiply(vector)",
+        "opamp._core.Triangle.dense(matrix).multiply(vector[None])",
     ],
 )
 def test_a_signal_ends_a_kernel_call_that_would_run_for_an_hour(call, threads):

@@ -142,6 +142,14 @@ def test_a_tolerance_out_of_reach_ends_soon_with_the_best_pair(matrix, wrap, tol
     assert pair.passes < 3 * opamp.leading_eigenpair(wrap(matrix), tol=1e-13).passes
 
 
+def test_several_close_pairs_end_soon_at_a_tolerance_out_of_reach():
+    path = sparse.diags([1.0, 1.0], [-1, 1], shape=(300, 300))
+    with pytest.warns(opamp.ConvergenceWarning, match="rounding keeps it"):
+        pairs = opamp.leading_eigenpairs(path, 6, which="LM", tol=0)
+    assert pairs.residuals.max() < 1e-13
+    assert pairs.passes < 2 * opamp.leading_eigenpairs(path, 6, which="LM", tol=1e-13).passes
+
+
 def test_products_rounded_to_float32_end_soon(matrix):
     class Rounded(BareRows):
         def row_product(self, vector, rows):

@@ -7,7 +7,9 @@ import pytest
 
 import opamp
 from opamp import _core
-from opamp._matrices import narrow
+from opamp._jobs.eigenpairs import EigenSearch
+from opamp._matrices import triangle
+from opamp._matrices.adapt import as_square_matrix
 from reference import noise, residual, spiked, with_asymmetry
 
 N = 900
@@ -145,9 +147,9 @@ def copies(monkeypatch):
     """A list that gains the size of every narrow copy allocated."""
     sizes, allocate = [], _core.Triangle.narrow
 
-    def counted(size):
+    def counted(size, seed):
         sizes.append(size)
-        return allocate(size)
+        return allocate(size, seed)
 
     monkeypatch.setattr(_core.Triangle, "narrow", counted)
     return sizes
@@ -206,6 +208,15 @@ def test_every_target_reaches_full_precision(strength, copies):
     assert np.linalg.norm(with_copy.vector - without.vector) < 1e-8
 
 
+def test_a_constant_on_the_diagonal_does_not_count_as_the_copys_error():
+    def error(shift):
+        search = EigenSearch(1).run(as_square_matrix(spiked(N, 2.0) + shift * np.eye(N)))
+        assert search.reader.on_copy
+        return search.reader.error * search.reader.unit
+
+    assert error(100.0) == pytest.approx(error(0.0), rel=1e-3)
+
+
 def test_strong_close_outliers_are_packed_once_they_prove_slow(copies):
     opamp.leading_eigenpair(MATRICES["five strong close outliers"](), tol=1e-12)
     assert copies == [N]
@@ -226,7 +237,7 @@ def test_no_copy_where_it_is_unwanted(n, strength, options, copies):
 def test_a_map_is_copied_only_if_it_fits(name, share_free, expected, copies, monkeypatch, tmp_path):
     np.save(tmp_path / "matrix.npy", MATRICES[name]())
     mapped = np.load(tmp_path / "matrix.npy", mmap_mode="r")
-    monkeypatch.setattr(narrow, "free_memory", lambda: share_free * mapped.nbytes)
+    monkeypatch.setattr(triangle, "free_memory", lambda: share_free * mapped.nbytes)
     pair = opamp.leading_eigenpair(mapped, tol=1e-12)
     assert residual(mapped, pair.value, pair.vector) <= 1e-12
     assert copies == expected
@@ -236,7 +247,7 @@ def test_a_map_is_copied_only_if_it_fits(name, share_free, expected, copies, mon
 def test_a_failed_allocation_falls_back_on_the_matrix(name, monkeypatch):
     attempts = []
 
-    def refuse(size):
+    def refuse(size, seed):
         attempts.append(size)
         raise MemoryError
 

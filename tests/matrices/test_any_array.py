@@ -164,35 +164,41 @@ def test_a_file_larger_than_the_memory_allowed_streams(tmp_path):
 
 
 SQUARE, THREE, INDEX = np.eye(3), np.ones(3), partial(np.array, dtype=np.int64)
+BLOCK, NO_RIDERS = np.ones((1, 3)), np.empty((0, 4))
 OUT_OF_BOUNDS = {
-    "short vector": lambda: _core.dense_product(SQUARE, THREE[:2], slice(0, 3)),
-    "strided vector": lambda: _core.dense_product(SQUARE, np.broadcast_to(1.0, 3), slice(0, 3)),
-    "long slice": lambda: _core.dense_product(SQUARE, THREE, slice(0, 4)),
-    "reversed slice": lambda: _core.dense_product(SQUARE, THREE, slice(2, 1)),
-    "negative row": lambda: _core.dense_product(SQUARE, THREE, INDEX([-1])),
-    "narrow rows": lambda: _core.dense_product(SQUARE, THREE, np.array([1], np.int32)),
-    "byte entries": lambda: _core.dense_product(SQUARE.astype("i1"), THREE, slice(0, 3)),
-    "strided columns": lambda: _core.dense_product(np.eye(6)[:, ::2], THREE, slice(0, 3)),
-    "transposed": lambda: _core.transposed_product(np.ones((4, 3)), THREE),
+    "short vector": lambda: _core.dense_product(SQUARE, np.ones((1, 2)), slice(0, 3)),
+    "strided vector": lambda: _core.dense_product(
+        SQUARE, np.broadcast_to(1.0, (1, 3)), slice(0, 3)
+    ),
+    "bare vector": lambda: _core.dense_product(SQUARE, THREE, slice(0, 3)),
+    "long slice": lambda: _core.dense_product(SQUARE, BLOCK, slice(0, 4)),
+    "reversed slice": lambda: _core.dense_product(SQUARE, BLOCK, slice(2, 1)),
+    "negative row": lambda: _core.dense_product(SQUARE, BLOCK, INDEX([-1])),
+    "narrow rows": lambda: _core.dense_product(SQUARE, BLOCK, np.array([1], np.int32)),
+    "byte entries": lambda: _core.dense_product(SQUARE.astype("i1"), BLOCK, slice(0, 3)),
+    "strided columns": lambda: _core.dense_product(np.eye(6)[:, ::2], BLOCK, slice(0, 3)),
+    "transposed": lambda: _core.transposed_product(np.ones((4, 3)), BLOCK),
     "column": lambda: _core.sparse_product(
-        THREE, INDEX([0, 1, 3]), INDEX([0, 3]), THREE, INDEX([0])
+        THREE, INDEX([0, 1, 3]), INDEX([0, 3]), BLOCK, INDEX([0])
     ),
     "row start": lambda: _core.sparse_product(
-        THREE, INDEX([0] * 3), INDEX([0, 4]), THREE, INDEX([0])
+        THREE, INDEX([0] * 3), INDEX([0, 4]), BLOCK, INDEX([0])
     ),
     "few indices": lambda: _core.sparse_product(
-        THREE, INDEX([0]), INDEX([0, 3]), THREE, INDEX([0])
+        THREE, INDEX([0]), INDEX([0, 3]), BLOCK, INDEX([0])
     ),
     "block": lambda: _core.survey(SQUARE, 1, THREE, None),
-    "small copy": lambda: _core.survey(SQUARE, 0, THREE, _core.Triangle.narrow(2)),
+    "small copy": lambda: _core.survey(SQUARE, 0, THREE, _core.Triangle.narrow(2, 0)),
     "not a copy": lambda: _core.survey(SQUARE, 0, THREE, _core.Triangle.dense(SQUARE)),
     "not square": lambda: _core.Triangle.dense(np.ones((4, 3))),
-    "pack": lambda: _core.Triangle.narrow(4).pack(SQUARE),
-    "huge copy": lambda: _core.Triangle.narrow(2**62),
-    "multiply": lambda: _core.Triangle.dense(SQUARE).multiply(np.ones(2)),
-    "sweep": lambda: _core.Sweeper(4, 2, 0.0, 1.0).sweep(_core.Triangle.dense(SQUARE)),
-    "anchor": lambda: _core.Sweeper(4, 2, 0.0, 1.0).anchor(THREE),
-    "no blocks": lambda: _core.Sweeper(4, 0, 0.0, 1.0),
+    "pack": lambda: _core.Triangle.narrow(4, 0).pack(SQUARE),
+    "huge copy": lambda: _core.Triangle.narrow(2**62, 0),
+    "multiply": lambda: _core.Triangle.dense(SQUARE).multiply(np.ones((1, 2))),
+    "sweep": lambda: _core.Sweeper(4, 2, 0.0, 1.0, 1).sweep(
+        _core.Triangle.dense(SQUARE), NO_RIDERS
+    ),
+    "anchor": lambda: _core.Sweeper(4, 2, 0.0, 1.0, 1).anchor(BLOCK),
+    "no blocks": lambda: _core.Sweeper(4, 0, 0.0, 1.0, 1),
     "estimate": lambda: _core.Trace(4).open(THREE),
     "slopes": lambda: _core.Trace(4).weigh(THREE),
     "correction": lambda: _core.Trace(3).correction(INDEX([3])),

@@ -8,11 +8,22 @@ import pytest
 import opamp
 
 PACKAGE = Path(opamp.__file__).parent
-LAYERS = ["_cli", "_figures", "mpi", "_cluster", "_files", "_jobs", "_iterators", "_matrices"]
-FORBIDDEN = {
-    layer: LAYERS[:depth] for depth, layer in enumerate(LAYERS) if depth and layer != "mpi"
-}
-FORBIDDEN["_theory"] = [*LAYERS, "_core"]
+LAYERS = [
+    "_cli",
+    "_figures",
+    "mpi",
+    "linalg",
+    "_cluster",
+    "_files",
+    "_jobs",
+    "_solvers",
+    "_iterators",
+    "_matrices",
+    "_theory",
+    "_support",
+]
+FORBIDDEN = {layer: LAYERS[:depth] for depth, layer in enumerate(LAYERS) if depth}
+FORBIDDEN["_theory"].append("_core")
 
 
 def imported_parts(path):
@@ -27,6 +38,7 @@ def imported_parts(path):
 
 @pytest.mark.parametrize("layer", FORBIDDEN)
 def test_a_layer_imports_none_above_it(layer):
-    used = {part for path in (PACKAGE / layer).rglob("*.py") for part in imported_parts(path)}
+    paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    used = {part for path in paths for part in imported_parts(path)}
     assert used
     assert not used.intersection(FORBIDDEN[layer])

@@ -14,10 +14,14 @@ import numpy as np
 import opamp
 from opamp._cluster import blocks
 from opamp._cluster.driver import Waits, run_job
+from opamp._cluster.jobs import EigenJob, EstimateJob
 from opamp._cluster.matrix import ClusterMatrix
 from opamp._cluster.messages import Verdict
-from opamp._iterators.estimates import SphereEstimate
 from opamp._iterators.recursion import Recursion
+from opamp._jobs.eigenpairs import EigenSearch
+from opamp._matrices.centered import centered_view
+from opamp._matrices.modularity import Modularity
+from opamp._theory.estimates import SphereEstimate
 
 SIZE = 600
 
@@ -34,6 +38,14 @@ def noise():
 def lopsided():
     """Just symmetric enough, and stored by columns."""
     return np.asfortranarray(spiked() + 1e-8 * np.random.default_rng(0).normal(size=(SIZE, SIZE)))
+
+
+def two_groups():
+    """A graph whose own top eigenvector only follows the degrees."""
+    side = np.arange(SIZE) % 2
+    chance = 0.2 + 0.07 * (side[:, None] == side)
+    upper = np.triu(np.random.default_rng(0).random((SIZE, SIZE)) < chance, 1)
+    return (upper | upper.T).astype(float)
 
 
 def own(comm, matrix, wrap=lambda rows: rows):
@@ -121,6 +133,18 @@ def healthy(comm):
     seen["letters"] = [comm.recv() for _ in letters]
     for letter in letters:
         letter.wait()
+    return seen
+
+
+def views(comm):
+    def run(job, matrix):
+        return run_job(job, matrix, comm, Waits()).result
+
+    seen, lowest = {}, EigenSearch(2, "SA")
+    for name, view in {"centered": centered_view, "modularity": Modularity}.items():
+        seen[name, "one"] = run(EigenJob(EigenSearch(1), (view,)), own(comm, two_groups()))
+        seen[name, "lowest"] = run(EigenJob(lowest, (view,)), "by_columns.npy")
+        seen[name, "fit"] = run(EstimateJob(views=(view,)), "graph.npy").fit
     return seen
 
 

@@ -18,6 +18,13 @@ Index masked_row_product(const Dense<T>& matrix, const V* vector, const bool* ma
 template <class T>
 void transposed_product(const Dense<T>& matrix, const double* vector, double* out);
 
+// The same two for `width` vectors, which lie one after another here and in `out`.
+template <class T>
+void row_products(const Dense<T>& matrix, const double* vectors, Index width, Rows rows,
+                  double* out);
+template <class T>
+void transposed_products(const Dense<T>& matrix, const double* vectors, Index width, double* out);
+
 // Compressed sparse rows. Columns may be unsorted and may repeat.
 template <class T, class I>
 struct Csr {
@@ -33,5 +40,8 @@ struct Csr {
 // lies outside the matrix.
 template <class T, class I>
 void row_product(const Csr<T, I>& matrix, const double* vector, Rows rows, double* out);
+template <class T, class I>
+void row_products(const Csr<T, I>& matrix, const double* vectors, Index width, Rows rows,
+                  double* out);
 
 }  // namespace opamp

@@ -12,6 +12,7 @@ struct Survey {
   double* transposed;     // blockᵀ · (the block's part of probe), one a column
 };
 
+class IntegerTriangle;
 class NarrowTriangle;
 
 // Surveys `block`: the rows of a square matrix from `first_row` on. If `narrow` is given, the rows
@@ -19,5 +20,10 @@ class NarrowTriangle;
 template <class T>
 void survey(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
             NarrowTriangle* narrow = nullptr);
+
+// The same, packing the rows into `copy`.
+template <class T>
+void survey_and_pack(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
+                     IntegerTriangle& copy);
 
 }  // namespace opamp

@@ -17,7 +17,8 @@ class RowUpdate {
   virtual void begin_block(int thread, Index block) = 0;
 
   // `earlier[r]` is row top + r's product with the new values of all earlier blocks.
-  // Writes the new values of those rows.
+  // Writes the new values of those rows. In a sweep of several vectors, both arrays hold `count`
+  // values for each in turn.
   virtual void update(int thread, Index top, Index count, const double* earlier,
                       double* values) = 0;
 };
@@ -42,6 +43,12 @@ class Triangle {
   // and the later ones, so that `earlier` + `rest` is M times the new values.
   virtual void sweep(const std::vector<Index>& bounds, int threads, RowUpdate& update,
                      double* rest) const = 0;
+
+  // The same two for `width` vectors, which lie one after another. Unless overridden, the first
+  // multiplies them one at a time, and the second throws std::invalid_argument for more than one.
+  virtual void multiply_vectors(const double* x, Index width, double* out) const;
+  virtual void sweep_vectors(const std::vector<Index>& bounds, int threads, Index width,
+                             RowUpdate& update, double* rest) const;
 };
 
 // The caller's own entries. T is float or double, and sums are made in double.
@@ -56,6 +63,9 @@ class DenseTriangle final : public Triangle {
   void multiply(const double* x, double* out) const override;
   void sweep(const std::vector<Index>& bounds, int threads, RowUpdate& update,
              double* rest) const override;
+  void multiply_vectors(const double* x, Index width, double* out) const override;
+  void sweep_vectors(const std::vector<Index>& bounds, int threads, Index width, RowUpdate& update,
+                     double* rest) const override;
 
  private:
   Dense<T> matrix_;

@@ -6,7 +6,6 @@ import dataclasses
 import io
 import os
 import shlex
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,12 +13,12 @@ from opamp._cli import console, file_job
 from opamp._cluster.blocks import SharedFile
 from opamp._cluster.driver import Job, Waits, run_job
 from opamp._cluster.ending import end_program, job_tracker
-from opamp._cluster.jobs import EigenpairJob, EstimateJob
+from opamp._cluster.jobs import EigenJob, EstimateJob
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.worker import RankError
-from opamp._jobs.eigenpair import Eigenpair
+from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch
 from opamp._jobs.estimate import Outcome
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.checks import check_real
@@ -57,19 +56,15 @@ def launch(command: Callable[[], int], words: Sequence[str]) -> int:
 
 def eig(
     arguments: argparse.Namespace,
-    report: Callable[[argparse.Namespace, LoadedMatrix, Eigenpair], int],
+    search: EigenSearch,
+    report: Callable[[argparse.Namespace, LoadedMatrix, Eigenpairs, Sequence[Warning]], int],
 ) -> int:
-    """Find the eigenpair, and `report` it on rank 0."""
-    job = EigenpairJob(
-        arguments.tol, progress=console.wants_progress(), modularity=arguments.modularity
-    )
-    loaded, verdict = _run(arguments, job, lambda: None)
-    pair: Any = verdict.result
+    """Find the eigenpairs, and `report` them on rank 0."""
+    loaded, verdict = _run(arguments, EigenJob(search, file_job.views(arguments)), lambda: None)
+    pairs: Any = verdict.result
     if loaded is None:
-        return file_job.exit_code(pair)
-    for caution in verdict.cautions:
-        warnings.warn(caution, stacklevel=1)
-    return report(arguments, loaded, pair)
+        return file_job.exit_code(pairs)
+    return report(arguments, loaded, pairs, verdict.cautions)
 
 
 def estimate(
@@ -78,7 +73,7 @@ def estimate(
     report: Callable[[argparse.Namespace, LoadedMatrix, Outcome], int],
 ) -> int:
     """Estimate the signal. Rank 0 calls `check` before, and `report` after."""
-    job = EstimateJob(progress=console.wants_progress(), modularity=arguments.modularity)
+    job = EstimateJob(progress=console.wants_progress(), views=file_job.views(arguments))
     loaded, verdict = _run(arguments, job, check)
     outcome: Any = verdict.result
     return file_job.exit_code(outcome.fit) if loaded is None else report(arguments, loaded, outcome)

@@ -8,7 +8,7 @@ import math
 import os
 import sys
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TextIO
 
 _ASCII_SPELLINGS = str.maketrans(
@@ -47,7 +47,19 @@ def show_fields(fields: Mapping[str, object], *, as_json: bool) -> None:
         print(f"{name:<{width}}  {_for_people(name, value)}")
 
 
+def show_table(columns: Mapping[str, Iterable[object]]) -> None:
+    """Print named columns, aligned on the right."""
+    cells = [
+        [name, *(_for_people(name, value) for value in column)] for name, column in columns.items()
+    ]
+    widths = [max(map(len, column)) for column in cells]
+    for row in zip(*cells, strict=True):
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+
+
 def _for_json(value: object) -> object:
+    if isinstance(value, list):
+        return [_for_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -7,7 +7,6 @@ from opamp._cli import console, file_job, out_file
 from opamp._figures import estimate_plot
 from opamp._figures.drawing import check_matplotlib
 from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
-from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.progress import progress_bar
 
@@ -29,8 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         return cluster.estimate(arguments, lambda: _check_plot(arguments), _report)
     _check_plot(arguments)
-    loaded = file_job.load(arguments)
-    matrix = as_square_matrix(loaded)
+    loaded, matrix = file_job.load(arguments)
     with progress_bar("estimate", shown=console.wants_progress()) as report:
         outcome = run_estimate(matrix, None, 0, report)
     return _report(arguments, loaded, outcome)
@@ -46,7 +44,7 @@ def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcom
     fit = outcome.fit
     for caution in outcome.cautions:
         warnings.warn(caution, stacklevel=1)
-    file_job.save(arguments, loaded, {"mean": fit.mean, "variance": fit.variance})
+    file_job.save(arguments, loaded, fit.mean, {"mean": fit.mean, "variance": fit.variance})
     if arguments.plot is not None:
         image = estimate_plot.render(outcome, arguments.plot.lower().rpartition(".")[2])
         out_file.replace("--plot", arguments.plot, image)

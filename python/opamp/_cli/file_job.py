@@ -9,8 +9,12 @@ import numpy as np
 
 from opamp._cli import console, out_file
 from opamp._files.load import FORMATS, load_matrix
+from opamp._matrices.adapt import as_square_matrix
+from opamp._matrices.centered import centered_view
+from opamp._matrices.interface import Matrix
 from opamp._matrices.loaded import LoadedMatrix
-from opamp._matrices.modularity import modularity
+from opamp._matrices.modularity import Modularity
+from opamp._matrices.views import Views, wrap
 from opamp._support.types import Floats
 
 _NOT_CONVERGED = 1
@@ -31,6 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser, *, saved: str) -> None:
         "--modularity",
         action="store_true",
         help="take FILE as a graph, and use its modularity matrix to find two communities",
+    )
+    parser.add_argument(
+        "--center",
+        action="store_true",
+        help="take the means out of the rows and columns, as kernel PCA does",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--out", metavar="OUT", help=f"save {saved}")
@@ -53,21 +62,32 @@ def check_out(arguments: argparse.Namespace) -> None:
         out_file.check("--out", arguments.out, out_file.SUFFIXES, source=arguments.file)
 
 
-def load(arguments: argparse.Namespace) -> LoadedMatrix:
-    """Read the matrix, once it is known that the answer can be saved."""
+def views(arguments: argparse.Namespace) -> Views:
+    """Return what the options wrap the matrix in."""
+    # A modularity matrix's rows sum to zero already, so centring it would only cost passes.
+    if arguments.modularity:
+        return (Modularity,)
+    return (centered_view,) if arguments.center else ()
+
+
+def load(arguments: argparse.Namespace) -> tuple[LoadedMatrix, Matrix]:
+    """Read the file and return it with the matrix to solve, if the answer can be saved."""
     if arguments.deadline is not None:
         raise ValueError("--deadline needs --mpi; on one machine no reply is late")
     check_out(arguments)
     loaded = load_matrix(arguments.file, format=arguments.format, key=arguments.key)
-    return LoadedMatrix(modularity(loaded), loaded.labels) if arguments.modularity else loaded
+    return loaded, wrap(as_square_matrix(loaded), views(arguments))
 
 
 def save(
-    arguments: argparse.Namespace, loaded: LoadedMatrix, columns: Mapping[str, Floats]
+    arguments: argparse.Namespace,
+    loaded: LoadedMatrix,
+    array: Floats,
+    columns: Mapping[str, Floats],
 ) -> None:
     """Write `--out`. Do so before printing, so that a closed pipe cannot lose the work."""
     if arguments.out is not None:
-        out_file.write(arguments.out, columns, loaded.labels)
+        out_file.write(arguments.out, array, columns, loaded.labels)
 
 
 def scalar_fields(result: Any) -> dict[str, object]:
@@ -84,9 +104,8 @@ def show(arguments: argparse.Namespace, result: Any, fields: Mapping[str, object
         return
     console.show_fields(fields, as_json=False)
     if workers:
-        print("\n" + "  ".join(workers[0]))
-    for worker in workers:
-        print("  ".join(f"{value:>{len(name)}}" for name, value in worker.items()))
+        print()
+        console.show_table({name: [worker[name] for worker in workers] for name in workers[0]})
 
 
 def exit_code(result: Any) -> int:

@@ -36,9 +36,11 @@ def check(option: str, path: str, suffixes: tuple[str, ...], *, source: str) -> 
         draft.touch()
 
 
-def write(path: str, columns: Mapping[str, Floats], labels: Sequence[str] | None) -> None:
-    """Save every column as CSV, or the first as `.npy`."""
-    content = _as_csv(columns, labels) if path.lower().endswith(".csv") else _as_npy(columns)
+def write(
+    path: str, array: Floats, columns: Mapping[str, Floats], labels: Sequence[str] | None
+) -> None:
+    """Save the columns as CSV, or the array as `.npy`."""
+    content = _as_csv(columns, labels) if path.lower().endswith(".csv") else _as_npy(array)
     replace("--out", path, content)
 
 
@@ -66,10 +68,10 @@ def _draft(option: str, path: str) -> Iterator[tuple[Path, Path]]:
         raise ValueError(f"cannot write {option} {path!r}: {error.strerror or error}") from None
 
 
-def _as_npy(columns: Mapping[str, Floats]) -> bytes:
+def _as_npy(array: Floats) -> bytes:
     # Given a real file, NumPy writes through C's buffers and can miss a failure.
     buffer = io.BytesIO()
-    np.save(buffer, next(iter(columns.values())))
+    np.save(buffer, array)
     return buffer.getvalue()
 
 

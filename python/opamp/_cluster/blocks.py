@@ -4,26 +4,19 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from opamp import _core
 from opamp._cluster.messages import Answer, Task
 from opamp._files.load import load_matrix
-from opamp._matrices.adapt import as_row_matrix, as_square_matrix
-from opamp._matrices.dense import DenseMatrix, as_float64, row_blocks
-from opamp._matrices.foreign import offered_vector
+from opamp._matrices.adapt import as_matrix, as_square_matrix
+from opamp._matrices.dense import DenseMatrix
+from opamp._matrices.interface import Matrix
 from opamp._matrices.loaded import LoadedMatrix
-from opamp._matrices.protocol import RowMatrix
-from opamp._matrices.sparse import SparseMatrix
-from opamp._matrices.summary import non_finite_error
-from opamp._matrices.survey import check_sparse_entries
-from opamp._support.checks import describe
 from opamp._support.types import Floats
 
-# Even from a slow disk, this much arrives soon enough for the worker to show that it is alive.
-_BYTES_BETWEEN_HEARTBEATS = 64 << 20
+Heartbeat: TypeAlias = Callable[[], None]
 
 
 @dataclass(frozen=True)
@@ -37,82 +30,62 @@ class SharedFile:
 
 @dataclass(frozen=True)
 class Block:
-    """Stored rows from the `first` on. If `transposed`, they are the matrix's columns."""
+    """A matrix's rows from the `first` on."""
 
-    matrix: RowMatrix
+    matrix: Matrix
     first: int
-    transposed: bool = False
 
-    def multiply(self, vector: Floats, run: slice, heartbeat: Callable[[], None]) -> Floats:
-        """Return the product of a run of rows with `vector`."""
-        pieces = self._pieces(run, heartbeat)
-        return np.concatenate([self.matrix.row_product(vector, rows) for rows in pieces])
+    def multiply(self, vectors: Floats, run: slice, heartbeat: Heartbeat) -> Floats:
+        """Return the product of a run of rows with each vector."""
+        return np.hstack(
+            [self.matrix.multiply(vectors, rows) for rows in self._pieces(run, heartbeat)]
+        )
 
-    def multiply_columns(self, vector: Floats, run: slice, heartbeat: Callable[[], None]) -> Floats:
-        """Return what a run of columns adds to the whole product."""
-        assert isinstance(self.matrix, DenseMatrix)
-        total, weights = np.zeros(len(vector)), vector[self.first :]
-        for rows in self._pieces(run, heartbeat, converting=not self.matrix.in_place):
-            entries = self.matrix.array[rows]
-            readable = entries if self.matrix.in_place else as_float64(entries)
-            total += _core.transposed_product(readable, weights[rows])
-        return total
+    def share_of_product(self, vectors: Floats, run: slice, heartbeat: Heartbeat) -> Floats:
+        """Return what a run adds to a whole product of the entries as they are stored."""
+        return self.multiply(vectors, run, heartbeat)
 
-    def measure(self, run: slice, heartbeat: Callable[[], None]) -> Floats:
+    def measure(self, run: slice, heartbeat: Heartbeat) -> Floats:
         """Return a row of diagonal entries and one of squared norms, NaN where unknown."""
-        matrix, pieces = self.matrix, self._pieces(run, heartbeat, converting=True)
-        with np.errstate(over="ignore"):
-            if isinstance(matrix, DenseMatrix):
-                return np.hstack([self._measure_dense(matrix.array, rows) for rows in pieces])
-        (rows,) = pieces
-        measures = np.full((2, matrix.shape[0]), np.nan)
-        if isinstance(matrix, SparseMatrix):
-            check_sparse_entries(matrix, self.first)
-            measures[0] = matrix.csr.diagonal(self.first)
-        # A user's `diagonal()` is not asked: the block cannot know where it lies in the matrix.
-        if (norms := offered_vector(matrix, "row_squared_norms")) is not None:
-            if norms.shape != matrix.shape[:1]:
-                raise ValueError(
-                    f"matrix.row_squared_norms() must have shape {matrix.shape[:1]}, one value "
-                    f"for each of the block's rows, got {norms.shape}"
-                )
-            measures[1] = norms
-        return measures[:, rows]
+        return np.hstack([self._measure(rows) for rows in self._pieces(run, heartbeat)])
 
-    def _pieces(
-        self, run: slice, heartbeat: Callable[[], None], *, converting: bool = False
-    ) -> Iterator[slice]:
+    def _measure(self, rows: slice) -> Floats:
+        return self.matrix.measure_rows(rows, self.first)
+
+    def _pieces(self, run: slice, heartbeat: Heartbeat) -> Iterator[slice]:
         """Yield `run` in the block's own numbering, with a heartbeat after each piece."""
-        begin, shape = run.start - self.first, (run.stop - run.start, self.matrix.shape[1])
-        pieces = iter([slice(0, shape[0])])
-        if isinstance(self.matrix, DenseMatrix):
-            pieces = (
-                row_blocks(*shape) if converting else row_blocks(*shape, _BYTES_BETWEEN_HEARTBEATS)
-            )
-        for piece in pieces:
-            yield slice(begin + piece.start, begin + piece.stop)
+        for piece in self.matrix.pieces(slice(run.start - self.first, run.stop - self.first)):
+            yield piece
             heartbeat()
 
-    def _measure_dense(self, array: Any, rows: slice) -> Floats:
-        entries, top = as_float64(array[rows]), self.first + rows.start
-        norms = np.einsum("ij,ij->i", entries, entries)
-        if not np.isfinite(norms).all() and len(places := np.argwhere(~np.isfinite(entries))):
-            row, column = places[0].tolist()
-            place = (column, top + row) if self.transposed else (top + row, column)
-            raise non_finite_error(*place, describe(entries[row, column]))
-        return np.stack([entries.diagonal(top), norms])
+
+@dataclass(frozen=True)
+class ColumnBlock(Block):
+    """A matrix's columns, stored as rows. Steps take them for its rows, but residuals do not."""
+
+    matrix: DenseMatrix
+
+    def share_of_product(self, vectors: Floats, run: slice, heartbeat: Heartbeat) -> Floats:
+        total, weights = np.zeros_like(vectors), vectors[:, self.first :]
+        for rows in self._pieces(run, heartbeat):
+            total += self.matrix.multiply_transposed(weights[:, rows], rows)
+        return total
+
+    def _measure(self, rows: slice) -> Floats:
+        return self.matrix.measure_rows(rows, self.first, transposed=True)
 
 
 class Source(ABC):
     """Where a rank's rows come from."""
 
     shape: tuple[int, int]
+    vector_cost: float
 
     @abstractmethod
     def blocks(self, held: list[slice]) -> list[Block]:
         """Return a block for each run of rows that the rank now holds."""
 
-    def perform(self, task: Task, vector: Floats, heartbeat: Callable[[], None]) -> Answer:
+    def perform(self, task: Task, vectors: Floats, heartbeat: Heartbeat) -> Answer:
         """Do a task, calling `heartbeat` now and then."""
         blocks, parts = list(zip(task.held, self.blocks(task.held), strict=True)), []
         for run in task.runs:
@@ -120,8 +93,8 @@ class Source(ABC):
             if task.kind == "measure":
                 parts.append(block.measure(run, heartbeat))
             else:
-                multiply = block.multiply if task.kind == "rows" else block.multiply_columns
-                parts.append(multiply(vector, run, heartbeat))
+                multiply = block.multiply if task.kind == "rows" else block.share_of_product
+                parts.append(multiply(vectors, run, heartbeat))
         return Answer(parts)
 
 
@@ -131,8 +104,8 @@ class OwnRows(Source):
     def __init__(self, matrix: object) -> None:
         if matrix is None:
             raise TypeError("matrix must be a path or this worker's rows, got None")
-        self._matrix = as_row_matrix(matrix)
-        self.shape = self._matrix.shape
+        self._matrix = as_matrix(matrix)
+        self.shape, self.vector_cost = self._matrix.shape, self._matrix.vector_cost
 
     def blocks(self, held: list[slice]) -> list[Block]:
         return [Block(self._matrix, run.start) for run in held]
@@ -150,7 +123,7 @@ class FileRows(Source):
     def __init__(self, file: SharedFile) -> None:
         loaded = load_matrix(file.path, format=file.format, key=file.key)
         array, square = loaded.matrix, as_square_matrix(loaded)
-        self.shape, self.transposed = square.shape, False
+        self.shape, self.vector_cost, self.transposed = square.shape, square.vector_cost, False
         #: The labels, without the mapping of the whole file.
         self.loaded = LoadedMatrix(np.broadcast_to(0.0, self.shape), loaded.labels)
         self._whole: Block | None = None
@@ -161,7 +134,7 @@ class FileRows(Source):
             self._dtype: np.dtype[Any] = array.dtype
             self._offset: int = array.offset
         else:
-            self._whole = Block(as_row_matrix(loaded), 0)
+            self._whole = Block(as_matrix(loaded), 0)
 
     def blocks(self, held: list[slice]) -> list[Block]:
         if self._whole is not None:
@@ -173,7 +146,8 @@ class FileRows(Source):
     def _map(self, begin: int, end: int) -> Block:
         offset = self._offset + begin * self.shape[1] * self._dtype.itemsize
         rows = np.memmap(self._path, self._dtype, "r", offset, (end - begin, self.shape[1]))
-        return Block(DenseMatrix(np.asarray(rows), symmetric=False), begin, self.transposed)
+        kind = ColumnBlock if self.transposed else Block
+        return kind(DenseMatrix(np.asarray(rows), symmetric=False), begin)
 
 
 def _is_mapped(array: object) -> bool:

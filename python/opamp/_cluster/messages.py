@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 from opamp._cluster.cores import Placement
 from opamp._support.types import Floats
 
-#: "rows" multiplies a run of stored rows, "columns" multiplies their transpose with that run of
-#: the vector, and "measure" returns their entries on the diagonal and their squared norms.
-Kind: TypeAlias = Literal["rows", "columns", "measure"]
+#: "rows" multiplies a run of stored rows for a step, "whole" gives their share of a whole product,
+#: and "measure" returns their entries on the diagonal and their squared norms.
+Kind: TypeAlias = Literal["rows", "whole", "measure"]
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,12 @@ class Hello:
     shape: tuple[int, int]
     shared: bool
     placement: Placement
+    vector_cost: float
 
 
 @dataclass(frozen=True)
 class Task:
-    """Work on `runs` of rows, which lie within those `held`, with the vector last sent."""
+    """Work on `runs` of rows, which lie within those `held`, with the vectors last sent."""
 
     kind: Kind
     runs: list[slice]

@@ -12,6 +12,7 @@ from opamp._cluster.link import sleep_between_polls
 from opamp._cluster.members import Member, allowed_silence, cut, height, lay_out_blocks
 from opamp._cluster.messages import Answer, Hello, Kind, Task
 from opamp._cluster.worker import RankError
+from opamp._matrices.interface import passes_for
 from opamp._support.types import Floats
 
 # Taking over reads the rows afresh from the file, which a hiccup does not justify.
@@ -43,6 +44,8 @@ class WorkerPool:
         Changes whenever rows change hands or a worker joins.
     active
         The members that hold rows.
+    vector_cost
+        That of the workers' rows on which a further vector costs most.
     clock
         Seconds spent waiting.
     """
@@ -59,11 +62,12 @@ class WorkerPool:
         self.file = file
         self.workers = [Member(rank) for rank in range(1, self._link.size)]
         self.active: list[Member] = []
+        self.vector_cost = 1.0
         self.size = self.round = self.layout = self.rows_multiplied = 0
         self.clock, self._checked_at, self._ticked = 0.0, 0.0, time.monotonic()
         self._placement, self._core_shares, self._cores_shared = own_placement(), CoreShares(), True
         # With a shared file and no worker left, rank 0 multiplies.
-        self._rank_zero = Member(0, Hello((0, 0), True, self._placement))
+        self._rank_zero = Member(0, Hello((0, 0), True, self._placement, 0.0))
         self._replies: list[Reply] = []
 
     def assemble(self) -> None:
@@ -72,17 +76,18 @@ class WorkerPool:
             while not all(member.hello for member in self.workers):
                 self.wait(self.clock)
             self.size = lay_out_blocks(self.workers)
+            self.vector_cost = max(m.hello.vector_cost for m in self.workers if m.hello)
         else:
-            self.size = self.file.shape[0]
+            self.size, self.vector_cost = self.file.shape[0], self.file.vector_cost
             for index, member in enumerate(self.workers):
                 member.own = cut(slice(0, self.size), len(self.workers), index)
         self._share_rows()
 
-    def assign(self, tasks: dict[Member, list[slice]], kind: Kind, vector: Floats) -> None:
-        """Send runs of rows to idle members. They share one copy of the vector."""
+    def assign(self, tasks: dict[Member, list[slice]], kind: Kind, vectors: Floats) -> None:
+        """Send runs of rows to idle members. They share one copy of the vectors."""
         if not self._cores_shared:
             self._share_cores()
-        packed = self._link.pack(vector)
+        packed = self._link.pack(vectors)
         for member, runs in tasks.items():
             member.task = task = Task(kind, runs, member.held, member.threads)
             member.round, member.asked_at, member.heard_at = self.round, self.clock, self.clock
@@ -90,7 +95,7 @@ class WorkerPool:
                 self._link.post(member.rank, packed)
                 self._link.send(member.rank, task)
             elif self.file is not None:
-                self._accept(member, self.file.perform(task, vector, lambda: None))
+                self._accept(member, self.file.perform(task, vectors, lambda: None))
 
     def wait(self, scale: float) -> list[Reply]:
         """Sleep for a small part of `scale` seconds, and return the replies that have come."""
@@ -145,7 +150,7 @@ class WorkerPool:
         if member.excluded_until is None:
             member.longest_reply = max(member.longest_reply, seconds)
         for run in task.runs:
-            self.rows_multiplied += height(run)
+            self.rows_multiplied += height(run) * passes_for(len(answer.parts[0]), self.vector_cost)
             if not member.own.start <= run.start < member.own.stop:
                 member.borrowed.add((run.start, run.stop))
 

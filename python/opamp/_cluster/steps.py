@@ -4,21 +4,17 @@ import dataclasses
 import math
 import statistics
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from opamp._cluster.members import Member, cut, height
 from opamp._cluster.pool import Reply, WorkerPool
-from opamp._iterators.passes import Landed
-from opamp._iterators.recursion import Recursion, Request
+from opamp._matrices.low_rank import LowRank
+from opamp._matrices.stepping import Landed, Request, Stepper
 from opamp._support.rows import row_indices
-from opamp._support.types import Floats, Indices
-
-#: Takes a vector and rows, and returns what to subtract from the workers' product.
-Offset: TypeAlias = Callable[[Floats, Indices], Floats]
+from opamp._support.types import Indices
 
 # Every step sends each worker the whole vector. With many workers that outweighs the tenth of the
 # passes which finer sub-blocks save.
@@ -42,9 +38,18 @@ class Steps:
     """Drives one recursion. All the tasks of a step share its estimate and its correction."""
 
     def __init__(
-        self, pool: WorkerPool, recursion: Recursion, deadline: float | None, offset: Offset | None
+        self,
+        pool: WorkerPool,
+        recursion: Stepper,
+        deadline: float | None,
+        updates: tuple[LowRank, ...],
     ) -> None:
-        self._pool, self.recursion, self._deadline, self._offset = pool, recursion, deadline, offset
+        self._pool, self.recursion, self._deadline, self._updates = (
+            pool,
+            recursion,
+            deadline,
+            updates,
+        )
         self._pending: dict[int, _PendingStep] = {}
         many = len(pool.workers) >= _MANY_WORKERS
         self._sub_blocks = _SUB_BLOCKS_OF_MANY if many else _SUB_BLOCKS
@@ -80,16 +85,16 @@ class Steps:
     def abandon(self) -> None:
         """Give up the replies still to come."""
         for step in self._pending.values():
-            self.recursion.trace.close(step.request.stamp)
+            self.recursion.cancel(step.request)
         self._pending.clear()
 
     def _launch(self, ready: list[Member]) -> None:
         tasks = {member: self._next_sub_block(member) for member in ready}
         runs = sorted((run for runs in tasks.values() for run in runs), key=lambda run: run.start)
         request = self.recursion.launch(np.concatenate([row_indices(run) for run in runs]))
-        request = dataclasses.replace(request, vector=request.vector.copy())
+        request = dataclasses.replace(request, vectors=request.vectors.copy())
         self._pending[self._pool.round] = _PendingStep(request, len(tasks))
-        self._pool.assign(tasks, "rows", request.vector)
+        self._pool.assign(tasks, "rows", request.vectors)
 
     def _next_sub_block(self, member: Member) -> list[slice]:
         parts = min(self._sub_blocks, max(map(height, member.held)))
@@ -124,26 +129,28 @@ class Steps:
         return _DEADLINE_IN_REPLIES * statistics.median_low(self._times) + _DEADLINE_MARGIN
 
     def _land(self, number: int, replies: list[Reply]) -> tuple[Indices, Landed]:
-        step, trace = self._pending[number], self.recursion.trace
+        step = self._pending[number]
         request = step.request
         step.awaited -= len(replies)
         if step.awaited:
             # Landing closes a stamp, so the late rows get a twin that stands for the same estimate.
-            step.request = dataclasses.replace(request, stamp=trace.open(request.vector))
+            step.request = self.recursion.twin(request)
         else:
             del self._pending[number]
         rows = np.concatenate([row_indices(run) for reply in replies for run in reply.runs])
-        product = np.concatenate([part for reply in replies for part in reply.parts])
+        products = np.hstack([part for reply in replies for part in reply.parts])
         # Where rows changed hands, a newer reply may have landed first.
         kept = np.flatnonzero(self._rounds[rows] < number)
         kept = kept[np.argsort(rows[kept], kind="stable")]
-        rows, product = rows[kept], product[kept]
+        rows, products = rows[kept], products.take(kept, axis=1)
         if len(rows) == 0:
-            trace.close(request.stamp)
-            return rows, (product, product)
-        if self._offset is not None:
-            product -= self._offset(request.vector, rows)
+            self.recursion.cancel(request)
+            return rows, Landed(products, products)
+        for update in self._updates:
+            products += update.multiply(request.vectors, rows)
         self._rounds[rows] = number
-        correction = request.correction[np.searchsorted(row_indices(request.rows), rows)]
-        self.recursion.land(dataclasses.replace(request, rows=rows, correction=correction), product)
-        return rows, (request.vector[rows], product)
+        correction = request.correction[:, np.searchsorted(row_indices(request.rows), rows)]
+        self.recursion.land(
+            dataclasses.replace(request, rows=rows, correction=correction), products
+        )
+        return rows, Landed(request.vectors.take(rows, axis=1), products)

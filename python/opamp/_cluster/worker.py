@@ -72,18 +72,22 @@ class Worker:
     def _work(self, matrix: object) -> None:
         file = as_shared_file(matrix)
         source = OwnRows(matrix) if file is None else FileRows(file)
-        self._link.send(0, Hello(source.shape, file is not None, own_placement()))
-        vector = np.empty(0)
+        self._link.send(
+            0, Hello(source.shape, file is not None, own_placement(), source.vector_cost)
+        )
+        vectors = np.empty(0)
         message: object = None
         with ThreadLimit() as limit:
-            while not isinstance(message := self._next(under_way=message is vector), Verdict):
+            while not isinstance(message := self._next(under_way=message is vectors), Verdict):
                 if isinstance(message, np.ndarray):
-                    vector = message
+                    vectors = message
                 # A task with the verdict behind it is no longer wanted.
                 elif isinstance(message, Task) and not self._inbox:
                     limit.set(message.threads)
                     began = self._last_heartbeat = time.monotonic()
-                    self._link.send(0, source.perform(message, vector, self._send_heartbeat_if_due))
+                    self._link.send(
+                        0, source.perform(message, vectors, self._send_heartbeat_if_due)
+                    )
                     self._durations.append(time.monotonic() - began)
         self._inbox.append(message)
 

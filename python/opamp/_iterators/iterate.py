@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from opamp._iterators.recursion import Recursion
 from opamp._matrices.adapt import as_square_matrix
-from opamp._matrices.protocol import RowMatrix
-from opamp._matrices.survey import survey
+from opamp._matrices.interface import Matrix
 from opamp._support.checks import check_direction, check_integer, check_real
 from opamp._support.rows import row_count, row_indices
 from opamp._support.types import Floats, Indices, Rows
@@ -104,7 +103,7 @@ def iterate(
     if noise_std is not None:
         noise_std = check_real("noise_std", noise_std, above=0)
     chosen_rows = itertools.islice(check_schedule(schedule)._row_sets(size), steps)
-    summary = survey(rows_of)
+    summary = rows_of.survey()
     if noise_std is None:
         noise_std = summary.off_diagonal / math.sqrt(max(size - 1, 1))
         # A single entry has no neighbours to measure, so it takes the paper's 1/√n.
@@ -116,7 +115,7 @@ def iterate(
     return _run(rows_of, recursion, chosen_rows)
 
 
-def _run(matrix: RowMatrix, recursion: Recursion, schedule: Iterator[Rows]) -> Iterator[Step]:
+def _run(matrix: Matrix, recursion: Recursion, schedule: Iterator[Rows]) -> Iterator[Step]:
     multiplied = 0
     for index, rows in enumerate(schedule, start=1):
         try:

@@ -1,28 +1,16 @@
 """The partial-row recursion, apart from its products. Every driver of it shares this class."""
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 
 from opamp import _core
-from opamp._iterators.estimates import Channel, Estimate
-from opamp._matrices.deflation import LowRank
-from opamp._matrices.protocol import RowMatrix
+from opamp._matrices.basis import combinations
+from opamp._matrices.interface import Matrix
+from opamp._matrices.low_rank import LowRank
+from opamp._matrices.stepping import Request
 from opamp._support.types import Floats, Rows
-
-
-@dataclass(frozen=True)
-class Request:
-    """A step that waits for ``matrix[rows] @ vector``.
-
-    `vector` is valid until the recursion next changes.
-    """
-
-    rows: Rows
-    vector: Floats
-    stamp: int
-    correction: Floats
-    channel: Channel | None
+from opamp._theory.estimates import Estimate
 
 
 class Recursion:
@@ -35,6 +23,7 @@ class Recursion:
     ----------
     estimate
         The denoiser's state, holding θ̂₀. A row of x keeps that value until it is first updated.
+        For a block of k vectors its slope is a k × k matrix.
     noise, centre, skew
         σ, μ and κ. There may be one μ for each row.
     row_variances
@@ -55,53 +44,80 @@ class Recursion:
     ) -> None:
         self.estimate = estimate
         self.x = estimate.values.copy()
-        self.trace = _core.Trace(len(self.x))
+        self._size = self.x.shape[-1]
+        self._traces = [_core.Trace(self._size) for _ in self._as_block(self.x)]
         self._noise, self._skew, self._row_variances = noise, skew, row_variances
-        self._shift = np.broadcast_to(centre / noise, len(self.x)) if np.any(centre) else None
+        self._shift = np.broadcast_to(centre / noise, self._size) if np.any(centre) else None
         self._deflation = deflation
 
     def resume(self, x: Floats, remembered: Floats) -> None:
         """Take `x` as the result of a full step that multiplied with `remembered`."""
-        everywhere, stamp = slice(0, len(x)), self.trace.open(remembered)
-        self._settle(Request(everywhere, remembered, stamp, x, self.estimate.next_channel()), x)
+        x, vectors = self._as_block(x), self._as_block(remembered)
+        channel = self.estimate.next_channel()
+        self._settle(Request(slice(0, self._size), vectors, self._open(vectors), x, channel), x)
 
     def launch(self, rows: Rows) -> Request:
         """Begin a step on distinct `rows`."""
-        slopes, vector = self.estimate.slopes, self.estimate.values
-        if isinstance(slopes, np.ndarray):
-            self.trace.weigh(slopes)
-        else:
-            self.trace.weigh_evenly(slopes)
+        vectors = self._as_block(self.estimate.values)
         if self._skew:
-            everywhere = self.trace.correction(slice(0, len(self.x)))
-            vector = vector - self._skew * everywhere
-            correction = everywhere[rows]
+            everywhere = self._echo(slice(0, self._size))
+            vectors = vectors - self._skew * everywhere
+            correction = everywhere[:, rows]
         else:
-            correction = self.trace.correction(rows)
+            correction = self._echo(rows)
         if self._row_variances is not None:
             correction *= self._row_variances[rows]
         if self._shift is not None:
-            correction += self._shift[rows] * vector[rows]
+            correction += self._shift[rows] * vectors[:, rows]
         if self._deflation is not None:
-            correction += self._deflation.row_product(vector, rows)
-        stamp = self.trace.open(vector)
-        return Request(rows, vector, stamp, correction, self.estimate.next_channel())
+            correction += self._deflation.multiply(vectors, rows)
+        return Request(rows, vectors, self._open(vectors), correction, self.estimate.next_channel())
 
-    def land(self, request: Request, product: Floats) -> None:
-        """Finish a step, given its product."""
+    def land(self, request: Request, products: Floats) -> None:
+        """Finish a step, given its products."""
         with np.errstate(over="ignore", invalid="ignore"):
-            values = product / self._noise - request.correction
+            values = products / self._noise
+            values -= request.correction
         if not np.isfinite(values).all():
             raise ValueError("x overflowed; the noise level is too small or the denoiser too steep")
         self._settle(request, values)
 
-    def _settle(self, request: Request, values: Floats) -> None:
-        self.x[request.rows] = values
-        self.trace.assign(request.rows, request.stamp)
-        self.trace.close(request.stamp)
-        self.estimate.update(self.x, request.rows, request.channel)
+    def twin(self, request: Request) -> Request:
+        """Return an equal request, which stays open when the first is finished."""
+        return dataclasses.replace(request, stamp=self._open(request.vectors))
 
-    def step(self, matrix: RowMatrix, rows: Rows) -> None:
+    def cancel(self, request: Request) -> None:
+        """Give up a step."""
+        for trace in self._traces:
+            trace.close(request.stamp)
+
+    def step(self, matrix: Matrix, rows: Rows) -> None:
         """Do a whole step on distinct `rows`."""
         request = self.launch(rows)
-        self.land(request, matrix.row_product(request.vector, rows))
+        self.land(request, matrix.multiply(request.vectors, rows))
+
+    def _as_block(self, values: Floats) -> Floats:
+        return values.reshape(-1, self._size)
+
+    def _open(self, vectors: Floats) -> int:
+        (stamp,) = {trace.open(row) for trace, row in zip(self._traces, vectors, strict=True)}
+        return stamp
+
+    def _echo(self, rows: Rows) -> Floats:
+        """Return c on `rows`, for a slope that is a number, one a row or a matrix."""
+        slopes = np.asarray(self.estimate.slopes)
+        for trace in self._traces:
+            if slopes.ndim == 1:
+                trace.weigh(slopes)
+            else:
+                trace.weigh_evenly(1.0 if slopes.ndim else float(slopes))
+        parts = [trace.correction(rows) for trace in self._traces]
+        echoes = parts[0][None] if len(parts) == 1 else np.array(parts)
+        return combinations(slopes, echoes) if slopes.ndim == 2 else echoes
+
+    def _settle(self, request: Request, values: Floats) -> None:
+        self._as_block(self.x)[:, request.rows] = values
+        for trace in self._traces:
+            trace.assign(request.rows, request.stamp)
+            trace.close(request.stamp)
+        self.estimate.update(self.x, request.rows, request.channel)

@@ -5,15 +5,10 @@ from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from opamp._jobs.eigen.routes import Method, find_pair
-from opamp._jobs.eigen.search import Search, default_budget, with_positive_peak
+from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, cautions_of, pairs_of
 from opamp._matrices.adapt import as_square_matrix
-from opamp._matrices.protocol import RowMatrix
-from opamp._support.checks import check_direction, check_real
-from opamp._support.progress import progress_bar
-from opamp._support.seeds import freeze_seed
+from opamp._solvers.solver import Method
 from opamp._support.types import Floats, Seed
-from opamp._support.warnings import ConvergenceWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +26,7 @@ class Eigenpair:
     passes : float
         Rows multiplied ÷ n, the checks of the input included.
     converged : bool
-        The residual is within `tol`, and a random direction revealed no larger eigenvalue.
+        The residual is within `tol`, and random directions revealed no larger eigenvalue.
     method : {"opamp", "krylov", "lapack"}
         What finished the job.
     """
@@ -56,18 +51,16 @@ def leading_eigenpair(
 ) -> Eigenpair:
     """Find the algebraically largest eigenvalue of a real symmetric matrix, and its vector.
 
-    It runs round-robin OpAMP while the residual falls as theory predicts for one outlier above
-    noise. Otherwise (close outliers, skewed noise, no outlier) a Krylov solver takes over.
+    It is `leading_eigenpairs` for k = 1, with a number and a vector in place of arrays.
 
     Parameters
     ----------
-    matrix : array, memory map, sparse matrix, LinearOperator or RowMatrix, shape (n, n)
-        It is never changed.
+    matrix : array, memory map, sparse matrix, RowMatrix, or object with `shape` and `matvec`
+        Of shape (n, n). It is never changed.
     tol : float
         The largest acceptable ‖Mv − ξv‖ ÷ max(|ξ|, ‖M‖_F/√n).
     start : array, shape (n,), optional
-        A guess. It is mixed with a random vector, more so for a loose `tol`, so that a guess at
-        the wrong eigenvector does not become the answer.
+        A guess at the vector.
     max_passes : float, optional
         Stop after this many passes; the default is 1000 + 20 n. Checking the input and measuring
         one pair are done in any case.
@@ -87,7 +80,7 @@ def leading_eigenpair(
     Warns
     -----
     ConvergenceWarning
-        If `tol` was not reached. The best pair is returned, with ``converged=False``.
+        If `tol` was not reached or the check not finished. The result has ``converged=False``.
 
     Examples
     --------
@@ -97,65 +90,17 @@ def leading_eigenpair(
     >>> round(pair.value, 1), pair.converged, pair.method
     (2.5, True, 'opamp')
     """
-    pair, cautions = run_eigenpair(
-        as_square_matrix(matrix),
-        tol=tol,
-        start=start,
-        max_passes=max_passes,
-        seed=seed,
-        progress=progress,
-        narrow_copy=narrow_copy,
+    search = EigenSearch(
+        1, "LA", tol, start, max_passes, seed, progress, narrow_copy, one_guess=True
     )
-    for caution in cautions:
+    solution = search.run(as_square_matrix(matrix))
+    for caution in cautions_of(solution):
         warnings.warn(caution, stacklevel=2)
-    return pair
+    return first_pair(pairs_of(solution))
 
 
-def run_eigenpair(
-    matrix: RowMatrix,
-    *,
-    tol: float,
-    start: ArrayLike | None,
-    max_passes: float | None,
-    seed: Seed,
-    progress: bool,
-    narrow_copy: bool = True,
-) -> tuple[Eigenpair, tuple[Warning, ...]]:
-    """Do the work of `leading_eigenpair`, and return its warnings without raising them."""
-    size = matrix.shape[0]
-    tol = check_real("tol", tol, minimum=0)
-    guess = None if start is None else check_direction("start", start, size)
-    budget = default_budget(size)
-    if max_passes is not None:
-        budget = check_real("max_passes", max_passes, above=0)
-    with progress_bar("eigenpair", shown=progress) as report:
-        search, method = find_pair(
-            matrix,
-            tol=tol,
-            start=guess,
-            max_passes=budget,
-            seed=freeze_seed(seed),
-            narrow_copy=narrow_copy,
-            report=report,
-        )
-
-    best, converged = search.best, search.converged
-    cautions = () if converged else (ConvergenceWarning(_shortfall(search)),)
-    vector = with_positive_peak(best.vector)
-    value = best.value * search.scale
-    return Eigenpair(value, vector, best.residual, search.passes, converged, method), cautions
-
-
-def _shortfall(search: Search) -> str:
-    if search.best.residual <= search.tol:
-        return (
-            f"the residual is within tol, but {search.passes:g} passes were too few to rule out "
-            "a larger eigenvalue; raise max_passes"
-        )
-    reached = (
-        f"the residual is {search.best.residual:.1e} after {search.passes:g} passes, "
-        f"above tol={search.tol:g}"
-    )
-    if search.passes_left < 1:
-        return f"{reached}; raise max_passes or tol"
-    return f"{reached}, and rounding keeps it from falling further; raise tol"
+def first_pair(pairs: Eigenpairs) -> Eigenpair:
+    """Return the first of several pairs."""
+    value, residual = float(pairs.values[0]), float(pairs.residuals[0])
+    vector = pairs.vectors[:, 0].copy()
+    return Eigenpair(value, vector, residual, pairs.passes, pairs.converged, pairs.method)

@@ -8,18 +8,19 @@ from typing import Literal
 
 import numpy as np
 
-from opamp._jobs.eigen.routes import find_pair
-from opamp._jobs.eigen.search import Search, default_budget, with_positive_peak
 from opamp._jobs.signal import misfit
 from opamp._jobs.signal.bayes import Posterior, observation, run_bayes
 from opamp._jobs.signal.prior_fit import log_likelihood
 from opamp._jobs.signal.profile import scale_agreement
 from opamp._jobs.signal.spectrum import Spectrum, read_spectrum
 from opamp._matrices.adapt import as_square_matrix
-from opamp._matrices.protocol import RowMatrix
+from opamp._matrices.interface import Matrix
+from opamp._solvers.driver import Solution
+from opamp._solvers.search import default_budget, find_pairs
 from opamp._support.progress import Report, progress_bar
 from opamp._support.seeds import freeze_seed, random_stream
 from opamp._support.types import Floats, Seed
+from opamp._support.vectors import with_positive_peak
 from opamp._support.warnings import ConvergenceWarning, ModelWarning
 from opamp._theory.priors import Gaussian, Prior, check_prior
 
@@ -133,7 +134,7 @@ def estimate_signal(
     return outcome.fit
 
 
-def run_estimate(matrix: RowMatrix, prior: Prior | None, seed: Seed, report: Report) -> Outcome:
+def run_estimate(matrix: Matrix, prior: Prior | None, seed: Seed, report: Report) -> Outcome:
     """Do the work of `estimate_signal`."""
     size, seed = matrix.shape[0], freeze_seed(seed)
     given = None if prior is None else check_prior("prior", prior)
@@ -142,19 +143,19 @@ def run_estimate(matrix: RowMatrix, prior: Prior | None, seed: Seed, report: Rep
             f"matrix needs at least {_SMALLEST_SIZE} rows to tell a signal from noise, got {size}; "
             "leading_eigenpair takes any size"
         )
-    search, _ = find_pair(
+    top = find_pairs(
         matrix,
+        1,
         tol=_EIGENVECTOR_TOLERANCE,
-        max_passes=default_budget(size),
+        max_passes=default_budget(size, 1),
         seed=seed,
         report=lambda share, status: report(0.4 * share, status),
-        centred=True,
+        relative_to_spread=True,
     )
-    search.report = report
-    if search.summary.off_diagonal < 1e-13 * search.scale:
+    if top.reader.summary.off_diagonal < 1e-13 * top.reader.unit:
         reason = "the matrix is diagonal, or its diagonal is so large that rounding hides the rest"
-        return _nothing(search, given, reason, None)
-    spectrum = read_spectrum(search, random_stream(seed, "bulk"))
+        return _nothing(top, given, reason, None)
+    spectrum = read_spectrum(top, random_stream(seed, "bulk"), report)
     if not spectrum.detected:
         value, needed = (
             spectrum.centre + spectrum.noise * level
@@ -166,8 +167,8 @@ def run_estimate(matrix: RowMatrix, prior: Prior | None, seed: Seed, report: Rep
             f"noise alone can reach {needed:.{digits}g}, "
             f"and the top eigenvalue is {value:.{digits}g}"
         )
-        return _nothing(search, given, reason, spectrum)
-    return _detected(search, _oriented(spectrum, given), given)
+        return _nothing(top, given, reason, spectrum)
+    return _detected(top, _oriented(spectrum, given), given, report)
 
 
 def _oriented(spectrum: Spectrum, given: Prior | None) -> Spectrum:
@@ -180,9 +181,9 @@ def _oriented(spectrum: Spectrum, given: Prior | None) -> Spectrum:
     return spectrum
 
 
-def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcome:
+def _detected(top: Solution, spectrum: Spectrum, given: Prior | None, report: Report) -> Outcome:
     cosine = _eigenvector_cosine(spectrum)
-    variance = np.full(search.size, max(1 - cosine * cosine, 0.0))
+    variance = np.full(top.reader.size, max(1 - cosine * cosine, 0.0))
     plain = Posterior(cosine * spectrum.vector, variance, Gaussian())
     found, settled = plain, True
     obstacle = (
@@ -195,7 +196,7 @@ def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcom
     if obstacle is None and given is not None:
         obstacle = misfit.wrong_prior(spectrum, given)
     if obstacle is None and (given is not None or cosine < _NEARLY_EXACT):
-        found = run_bayes(search, spectrum, given)
+        found = run_bayes(top.reader, spectrum, given, report)
         obstacle, settled = misfit.drifted(spectrum, found), found.settled
     movements = found.movements
 
@@ -213,8 +214,8 @@ def _detected(search: Search, spectrum: Spectrum, given: Prior | None) -> Outcom
         )
     message = _message(spectrum, cosine, None if found is plain else found.correlation)
     method: Literal["bayes", "eigenvector"] = "eigenvector" if found is plain else "bayes"
-    fit = _describe(search, spectrum, found, method, message, settled=settled)
-    return Outcome(fit, (*cautions, *_unconverged(search)), movements)
+    fit = _describe(top, spectrum, found, method, message, settled=settled)
+    return Outcome(fit, (*cautions, *_unconverged(top)), movements)
 
 
 def _eigenvector_cosine(spectrum: Spectrum) -> float:
@@ -239,20 +240,20 @@ def _message(spectrum: Spectrum, cosine: float, improved: float | None) -> str:
     )
 
 
-def _nothing(
-    search: Search, given: Prior | None, reason: str, spectrum: Spectrum | None
-) -> Outcome:
+def _nothing(top: Solution, given: Prior | None, reason: str, spectrum: Spectrum | None) -> Outcome:
     prior = given or Gaussian()
     mean = prior._mean()
-    found = Posterior(np.full(search.size, mean), np.full(search.size, max(1 - mean**2, 0)), prior)
+    found = Posterior(
+        np.full(top.reader.size, mean), np.full(top.reader.size, max(1 - mean**2, 0)), prior
+    )
     message = f"No signal stands out from the noise: {reason}."
-    fit = _describe(search, spectrum, found, "prior", message, settled=True)
+    fit = _describe(top, spectrum, found, "prior", message, settled=True)
     cause = spectrum and misfit.uneven_noise(spectrum)
-    return Outcome(fit, (*([ModelWarning(cause)] if cause else []), *_unconverged(search)), ())
+    return Outcome(fit, (*([ModelWarning(cause)] if cause else []), *_unconverged(top)), ())
 
 
 def _describe(
-    search: Search,
+    top: Solution,
     spectrum: Spectrum | None,
     found: Posterior,
     method: Literal["bayes", "eigenvector", "prior"],
@@ -267,22 +268,22 @@ def _describe(
         correlation=found.correlation,
         detected=detected,
         strength=float(spectrum.strength) if spectrum and detected else 0.0,
-        noise_std=float(spectrum.noise) / math.sqrt(search.size) if spectrum else 0.0,
+        noise_std=float(spectrum.noise) / math.sqrt(top.reader.size) if spectrum else 0.0,
         skew=float(spectrum.skew) if spectrum else 0.0,
         prior=found.prior,
-        passes=search.passes,
-        converged=settled and search.converged,
+        passes=top.reader.passes,
+        converged=settled and top.converged,
         method=method,
         message=message,
     )
 
 
-def _unconverged(search: Search) -> list[Warning]:
-    if search.converged:
+def _unconverged(top: Solution) -> list[Warning]:
+    if top.converged:
         return []
     return [
         ConvergenceWarning(
-            f"the top eigenvector reached only a residual of {search.best.residual:.1e}; "
+            f"the top eigenvector reached only a residual of {top.residuals[0]:.1e}; "
             "subtract any large constant from the diagonal, or store the matrix in float64"
         )
     ]

@@ -1,21 +1,20 @@
-"""Turn whatever the caller brought into a `RowMatrix`."""
+"""Turn whatever the caller brought into a `Matrix`. Only here is its kind asked."""
 
 import os
 import sys
 
-from opamp._matrices.dense import DenseMatrix, as_float64
-from opamp._matrices.foreign import Facade, OperatorMatrix, TrustedMatrix, UserMatrix
+from opamp._matrices.dense import DenseMatrix
+from opamp._matrices.foreign import OperatorMatrix, UserMatrix
 from opamp._matrices.frame import frame_array, is_frame
+from opamp._matrices.implicit import ImplicitMatrix
+from opamp._matrices.interface import Matrix
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
 from opamp._support.checks import real_array
 
-# Up to 2048 × 2048, converting once costs 32 MB and saves a conversion in every pass.
-_CONVERT_WHOLE_ENTRIES = 1 << 22
 
-
-def as_row_matrix(matrix: object, *, symmetric: bool = False) -> RowMatrix:
+def as_matrix(matrix: object, *, symmetric: bool = False) -> Matrix:
     """Wrap a matrix of any shape."""
     if isinstance(matrix, str | bytes | os.PathLike):
         raise TypeError(
@@ -24,7 +23,7 @@ def as_row_matrix(matrix: object, *, symmetric: bool = False) -> RowMatrix:
         )
     if isinstance(matrix, LoadedMatrix):
         matrix = matrix.matrix
-    if isinstance(matrix, Facade):
+    if isinstance(matrix, ImplicitMatrix):
         return matrix._inner
     if is_frame(matrix):
         matrix = frame_array(matrix, symmetric=symmetric)
@@ -33,9 +32,8 @@ def as_row_matrix(matrix: object, *, symmetric: bool = False) -> RowMatrix:
     if sparse is not None and sparse.issparse(matrix):
         return SparseMatrix(matrix)
     if isinstance(matrix, RowMatrix):
-        return matrix if isinstance(matrix, TrustedMatrix) else UserMatrix(matrix)
-    linalg = sys.modules.get("scipy.sparse.linalg")
-    if linalg is not None and isinstance(matrix, linalg.LinearOperator):
+        return UserMatrix(matrix)
+    if hasattr(matrix, "shape") and callable(getattr(matrix, "matvec", None)):
         return OperatorMatrix(matrix)
     array = real_array("matrix", matrix)
     if array.ndim != 2:
@@ -43,9 +41,9 @@ def as_row_matrix(matrix: object, *, symmetric: bool = False) -> RowMatrix:
     return DenseMatrix(array, symmetric=symmetric)
 
 
-def as_square_matrix(matrix: object) -> RowMatrix:
+def as_square_matrix(matrix: object) -> Matrix:
     """Wrap a matrix for repeated products. A survey must still show that it is symmetric."""
-    wrapped = as_row_matrix(matrix, symmetric=True)
+    wrapped = as_matrix(matrix, symmetric=True)
     rows, columns = wrapped.shape
     if rows == 0 or columns == 0:
         raise ValueError(f"matrix is empty, with shape {wrapped.shape}; it needs at least one row")
@@ -54,7 +52,4 @@ def as_square_matrix(matrix: object) -> RowMatrix:
             f"matrix must be square, got shape {wrapped.shape}; for a table of samples, "
             "pass its Gram matrix, data @ data.T"
         )
-    small = rows * columns <= _CONVERT_WHOLE_ENTRIES
-    if isinstance(wrapped, DenseMatrix) and not wrapped.in_place and small:
-        return DenseMatrix(as_float64(wrapped.array), symmetric=True)
-    return wrapped
+    return wrapped.for_many_products()

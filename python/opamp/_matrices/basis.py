@@ -1,4 +1,7 @@
-"""Products with a few long vectors, on the kernel's threads since BLAS's would fight them."""
+"""Products with a few long vectors, on the kernel's threads since BLAS's would fight them.
+
+Here and throughout the package, a block of k vectors is a contiguous k × n array.
+"""
 
 import numpy as np
 
@@ -6,11 +9,23 @@ from opamp import _core
 from opamp._support.types import Floats
 
 
-def inner_products(rows: Floats, vector: Floats) -> Floats:
-    """Return ``rows @ vector``."""
-    return _core.dense_product(rows, vector, slice(0, len(rows)))
+def inner_products(first: Floats, second: Floats) -> Floats:
+    """Return ``first @ second.T``."""
+    return _core.inner_products(first, second)
 
 
-def combination(rows: Floats, weights: Floats) -> Floats:
-    """Return ``weights @ rows[:len(weights)]``."""
-    return _core.transposed_product(rows[: len(weights)], np.ascontiguousarray(weights))
+def combinations(weights: Floats, vectors: Floats) -> Floats:
+    """Return ``weights @ vectors``, for as many vectors as there are weights in a row."""
+    return _core.transposed_product(vectors[: weights.shape[1]], np.ascontiguousarray(weights))
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Return each vector's norm."""
+    norms: Floats = np.sqrt(np.einsum("ki,ki->k", vectors, vectors))
+    return norms
+
+
+def orthonormal(vectors: Floats) -> Floats:
+    """Return a basis of the vectors' span, by Gram and Schmidt in their order."""
+    basis = vectors.copy()
+    return basis[: _core.extend_basis(basis, 0, 0)[1]]

@@ -1,24 +1,32 @@
 """Check and measure a dense matrix in one read. Only a failure looks for the entry to name."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opamp import _core
-from opamp._matrices.dense import DenseMatrix, as_float64, row_blocks
+from opamp._matrices.arrays import as_float64, row_blocks
 from opamp._matrices.summary import (
     ASYMMETRY_LIMIT,
     Summary,
     asymmetry_error,
+    draw_probes,
     mismatch,
     non_finite_error,
+    overflow_error,
     triangle_error,
 )
 from opamp._support.checks import describe
+from opamp._support.seeds import random_stream
 from opamp._support.types import Floats
 from opamp._support.vectors import norm, root_mean_square
+
+if TYPE_CHECKING:
+    from opamp._matrices.dense import DenseMatrix
 
 # Between these, one probe's estimate of the asymmetry could mislead, so it is measured. The
 # chance that a true 1e-4 looks smaller than the first is under one in 200,000.
@@ -28,14 +36,13 @@ _SURELY_UNSYMMETRIC = 1e-3
 _IN_PLACE_BLOCK_BYTES = 256 << 20
 
 
-def survey_dense(
-    matrix: DenseMatrix, probe: Floats, narrow: _core.Triangle | None = None
-) -> Summary:
+def survey_dense(matrix: DenseMatrix, seed: int, narrow: _core.Triangle | None) -> Summary:
     """Return the summary of a square array, or raise if it is not finite and symmetric.
 
-    The same read fills `narrow`, which needs a matrix that the kernel reads in place.
+    The same read fills `narrow`.
     """
     size = matrix.shape[0]
+    (probe,) = draw_probes(random_stream(seed, "survey"), 1, size)
     diagonal = matrix.diagonal()
     unit = 1.0
     with np.errstate(all="ignore"):
@@ -50,7 +57,8 @@ def survey_dense(
 
     squares = float(norms.sum())
     frobenius = math.sqrt(squares + np.square(diagonal).sum())
-    _check_norm(frobenius * unit)
+    if frobenius * unit == math.inf:
+        raise overflow_error()
     difference = product - transposed
     asymmetry = norm(difference) / frobenius if frobenius else 0.0
     if _SURELY_SYMMETRIC < asymmetry < _SURELY_UNSYMMETRIC:
@@ -65,9 +73,10 @@ def survey_dense(
         diagonal_std=root_mean_square(diagonal - centre) * unit,
         off_diagonal=math.sqrt(squares / size) * unit,
         asymmetry=asymmetry,
-        probe=probe,
-        product=(off_diagonal_product + diagonal * probe) * unit,
+        probes=probe[None],
+        products=(off_diagonal_product + diagonal * probe)[None] * unit,
         passes=1,
+        diagonal=diagonal * unit,
         row_shares=norms * (size / squares) if squares > 1e-300 else np.ones(size),
     )
 
@@ -85,11 +94,6 @@ def _scan(
         norms[rows], product[rows], part = _core.survey(block, rows.start, probe, narrow)
         transposed += part
     return norms, product, transposed
-
-
-def _check_norm(frobenius: float) -> None:
-    if frobenius == math.inf:
-        raise ValueError("matrix is too large for float64: its norm overflows, so scale it down")
 
 
 def _largest_entry(array: NDArray[Any]) -> float:

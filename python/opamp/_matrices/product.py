@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from opamp._matrices.adapt import as_row_matrix
-from opamp._matrices.dense import DenseMatrix
-from opamp._matrices.foreign import UserMatrix
+from opamp._matrices.adapt import as_matrix
 from opamp._support.checks import real_array
 from opamp._support.rows import check_rows
 from opamp._support.types import RowsLike
@@ -35,7 +33,7 @@ def row_product(matrix: object, vector: ArrayLike, rows: RowsLike) -> NDArray[An
     >>> opamp.row_product([[1, 2], [3, 4], [5, 6]], [1, 1], [2, 0])
     array([11.,  3.])
     """
-    wrapped = as_row_matrix(matrix)
+    wrapped = as_matrix(matrix)
     values = real_array("vector", vector)
     if values.shape != (wrapped.shape[1],):
         raise ValueError(
@@ -43,16 +41,11 @@ def row_product(matrix: object, vector: ArrayLike, rows: RowsLike) -> NDArray[An
             f"got {values.shape}"
         )
     chosen = check_rows(rows, wrapped.shape[0])
-    source = wrapped.array if isinstance(wrapped, DenseMatrix) else matrix
-    single = _is_float32(source) and _is_float32(values)
-    dtype = np.float32 if single else np.float64
-    ready: NDArray[Any] = np.require(values, dtype, ["C", "A"])
-    if isinstance(wrapped, UserMatrix) and not isinstance(chosen, slice):
-        distinct, places = np.unique(chosen, return_inverse=True)
-        return wrapped.row_product(ready, distinct)[places].astype(dtype, copy=False)
-    return wrapped.row_product(ready, chosen).astype(dtype, copy=False)
+    dtype = (
+        np.float32 if _is_float32(wrapped.source_type) and _is_float32(values.dtype) else np.float64
+    )
+    return wrapped.row_product(values.astype(dtype, copy=False), chosen).astype(dtype, copy=False)
 
 
-def _is_float32(value: object) -> bool:
-    dtype = getattr(value, "dtype", None)
+def _is_float32(dtype: object) -> bool:
     return isinstance(dtype, np.dtype) and dtype.type is np.float32

@@ -1,4 +1,4 @@
-"""The one interface through which algorithms see a matrix."""
+"""The public protocol for a caller's own matrix."""
 
 from typing import Protocol, runtime_checkable
 
@@ -19,8 +19,3 @@ class RowMatrix(Protocol):
 
     def row_product(self, vector: Floats, rows: Rows) -> Floats:
         """Return ``matrix[rows] @ vector``, for a slice or a sorted, unique int64 array."""
-
-
-def whole_product(matrix: RowMatrix, vector: Floats) -> Floats:
-    """Return ``matrix @ vector``."""
-    return matrix.row_product(vector, slice(0, matrix.shape[0]))

@@ -1,21 +1,36 @@
 """SciPy's sparse matrices and arrays, in every format."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 
 from opamp import _core
-from opamp._matrices.dense import as_float64
-from opamp._support.checks import check_real_dtype
+from opamp._matrices.arrays import as_float64
+from opamp._matrices.interface import Matrix
+from opamp._matrices.summary import (
+    Summary,
+    asymmetry_error,
+    mismatch,
+    non_finite_error,
+    triangle_error,
+)
+from opamp._support.checks import check_real_dtype, describe
 from opamp._support.types import Floats, Rows
+from opamp._support.vectors import norm
 
 # Squaring this many entries at a time keeps the temporaries at a few megabytes.
 _BLOCK_ENTRIES = 1 << 19
+# This many entries take a millisecond or two to multiply.
+_LIGHT_ENTRIES = 1 << 20
 
 
-class SparseMatrix:
+class SparseMatrix(Matrix):
     """A matrix in compressed sparse rows, which shares the caller's arrays where it can."""
+
+    # The vectors share the read of the entries, but each must be gathered from everywhere.
+    vector_cost = 0.6
 
     def __init__(self, matrix: Any) -> None:
         if matrix.ndim != 2:
@@ -31,6 +46,7 @@ class SparseMatrix:
         index_type = np.result_type(stored.indices, stored.indptr, np.int32)
         self._indices = np.require(stored.indices, index_type, ["C", "A"])
         self._starts = np.require(stored.indptr, index_type, ["C", "A"])
+        self.is_light = len(self._values) < _LIGHT_ENTRIES
 
     @functools.cached_property
     def csr(self) -> Any:
@@ -53,18 +69,17 @@ class SparseMatrix:
             csr.sum_duplicates()
         return csr
 
-    def row_product(self, vector: Floats, rows: Rows) -> Floats:
-        """Return ``matrix[rows] @ vector``."""
-        return _core.sparse_product(
-            self._values, self._indices, self._starts, as_float64(vector), rows
-        )
+    @property
+    def source_type(self) -> object:
+        return self._source.dtype
+
+    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
+        return _core.sparse_product(self._values, self._indices, self._starts, vectors, rows)
 
     def diagonal(self) -> Floats:
-        """Return the diagonal."""
         return as_float64(self.csr.diagonal())
 
     def row_squared_norms(self) -> Floats:
-        """Return each row's sum of squares."""
         size, values, row_starts = self.shape[0], self.csr.data, self.csr.indptr
         norms = np.zeros(size)
         height = max(1, _BLOCK_ENTRIES * size // max(len(values), 1))
@@ -75,6 +90,40 @@ class SparseMatrix:
                 squares = np.square(values[starts[0] : starts[-1]], dtype=np.float64)
                 norms[begin + filled] = np.add.reduceat(squares, starts[filled] - starts[0])
         return norms
+
+    def measure_rows(self, rows: slice, first_row: int) -> Floats:
+        self._check_finite(first_row)
+        return np.stack([self.csr.diagonal(first_row), self.row_squared_norms()])[:, rows]
+
+    def scale(self) -> float | None:
+        if self.csr.dtype != np.float64:
+            return super().scale()
+        return norm(self.csr.data) / math.sqrt(self.shape[0])
+
+    def survey(self, seed: int = 0) -> Summary:
+        self._check_finite(0)
+        return super().survey(seed)
+
+    def explain_asymmetry(self, asymmetry: float) -> ValueError:
+        csr = self.csr
+        rows, columns = csr.nonzero()
+        if (rows >= columns).all() or (rows <= columns).all():
+            return triangle_error("lower" if (rows >= columns).all() else "upper")
+        difference = (csr - csr.T).tocoo()
+        worst = int(np.abs(difference.data).argmax())
+        row, column = int(difference.row[worst]), int(difference.col[worst])
+        return asymmetry_error(asymmetry, mismatch(row, column, csr[row, column], csr[column, row]))
+
+    def to_array(self) -> Floats:
+        return as_float64(self.csr.toarray())
+
+    def _check_finite(self, first_row: int) -> None:
+        csr = self.csr
+        finite = np.isfinite(csr.data)
+        if not finite.all():
+            place = int(finite.argmin())
+            row = first_row + int(np.searchsorted(csr.indptr, place, side="right")) - 1
+            raise non_finite_error(row, int(csr.indices[place]), describe(csr.data[place]))
 
 
 def _with_float64_entries(matrix: Any) -> Any:

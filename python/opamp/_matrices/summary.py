@@ -1,8 +1,13 @@
 """What a survey learns about a symmetric matrix."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from opamp._support.checks import check_direction
 from opamp._support.types import Floats
 
 #: The largest ‖M − Mᵀ‖_F/‖M‖_F that counts as symmetric. It lies midway between 1e-6, which is
@@ -24,21 +29,26 @@ class Summary:
         The root mean square of a row's norm, leaving the diagonal out.
     asymmetry
         An estimate of ‖M − Mᵀ‖_F/‖M‖_F.
-    probe, product
-        A random vector of norm √n, and the matrix times it.
+    probes, products
+        Random vectors of norm √n, and the matrix times each.
     passes
         The products that the survey took.
-    row_shares
-        Each row's squared norm without the diagonal ÷ their mean, if the survey came by them.
+    scale_is_sampled
+        Whether `scale` rests on the probes, which a few huge eigenvalues make unreliable.
+    diagonal, row_shares
+        If the survey read the entries: the diagonal, and each row's squared norm without it ÷
+        their mean.
     """
 
     centre: float
     diagonal_std: float
     off_diagonal: float
     asymmetry: float
-    probe: Floats
-    product: Floats
+    probes: Floats
+    products: Floats
     passes: int
+    scale_is_sampled: bool = False
+    diagonal: Floats | None = None
     row_shares: Floats | None = None
 
     @property
@@ -50,6 +60,27 @@ class Summary:
     def scale(self) -> float:
         """‖M‖_F/√n."""
         return math.hypot(self.centre, self.spread)
+
+    def row_squared_norms(self) -> Floats | None:
+        """Return each row's sum of squares, if the survey read the entries."""
+        if self.diagonal is None or self.row_shares is None:
+            return None
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.row_shares * self.off_diagonal * self.off_diagonal + np.square(
+                self.diagonal
+            )
+
+
+def draw_probes(stream: np.random.Generator, count: int, size: int) -> Floats:
+    """Return random vectors of norm √n."""
+    return np.array(
+        [check_direction("probe", row) for row in stream.standard_normal((count, size))]
+    )
+
+
+def overflow_error() -> ValueError:
+    """Return the error for a matrix whose norm float64 cannot hold."""
+    return ValueError("matrix is too large for float64: its norm overflows, so scale it down")
 
 
 def asymmetry_error(asymmetry: float, example: str = "") -> ValueError:

@@ -111,3 +111,18 @@ def check_direction(name: str, value: object, size: int | None = None) -> Floats
     vector /= largest
     vector /= math.sqrt(np.square(vector).mean())
     return vector
+
+
+def check_directions(name: str, value: object, size: int) -> Floats:
+    """Return a vector, or the columns of an n × j array, as rows of norm √n."""
+    array = real_array(name, value)
+    if array.ndim not in (1, 2) or len(array) != size or not 0 < array.size <= size * size:
+        raise ValueError(
+            f"{name} must have shape ({size},) or ({size}, j) with a column for each of 1 to "
+            f"{size} vectors, got {array.shape}"
+        )
+    if array.ndim == 1:
+        return check_direction(name, array)[None]
+    return np.array(
+        [check_direction(f"{name}[:, {j}]", column) for j, column in enumerate(array.T)]
+    )

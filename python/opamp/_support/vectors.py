@@ -27,3 +27,8 @@ def norm(vector: Floats) -> float:
 def root_mean_square(vector: Floats) -> float:
     """Return ‖vector‖/√n."""
     return norm(vector) / math.sqrt(len(vector))
+
+
+def with_positive_peak(vector: Floats) -> Floats:
+    """Return ± `vector`, whichever has a positive largest entry."""
+    return vector if vector[np.abs(vector).argmax()] > 0 else -vector

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._iterators.general.corrections import Corrections
-from opamp._matrices.protocol import RowMatrix
-from opamp._matrices.survey import survey
+from opamp._matrices.interface import Matrix
 from opamp._support.checks import check_integer, check_real
 from opamp._support.rows import row_count
 from opamp._support.seeds import random_stream
@@ -42,7 +41,7 @@ class GeneralStep:
 
 
 def run(
-    matrix: RowMatrix, recipe: Recipe, steps: int, noise_std: float | None, probes: int, seed: Seed
+    matrix: Matrix, recipe: Recipe, steps: int, noise_std: float | None, probes: int, seed: Seed
 ) -> Iterator[GeneralStep]:
     """Check the remaining arguments, the first factors and the matrix now; take the steps later."""
     steps = check_integer("steps", steps, minimum=0)
@@ -53,13 +52,13 @@ def run(
     corrections = Corrections(recipe, probes, random_stream(seed, "trace probes"))
     with during_step(0):
         first = recipe.terms(0) if steps else None
-    survey(matrix)
+    matrix.survey()
     return _Engine(matrix, recipe, corrections, noise).steps(steps, first)
 
 
 class _Engine:
     def __init__(
-        self, matrix: RowMatrix, recipe: Recipe, corrections: Corrections, noise: float
+        self, matrix: Matrix, recipe: Recipe, corrections: Corrections, noise: float
     ) -> None:
         self._matrix, self._recipe = matrix, recipe
         self._corrections, self._noise = corrections, noise

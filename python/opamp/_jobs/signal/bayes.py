@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._iterators.estimates import BayesEstimate, Channel
-from opamp._iterators.passes import run_pass
 from opamp._iterators.recursion import Recursion
-from opamp._jobs.eigen.search import Search
 from opamp._jobs.signal.prior_fit import learn_prior
 from opamp._jobs.signal.spectrum import Spectrum
+from opamp._solvers.reader import Reader
+from opamp._support.progress import Report
 from opamp._support.types import Floats
 from opamp._support.vectors import root_mean_square
-from opamp._theory.models import channel
+from opamp._theory.estimates import BayesEstimate
+from opamp._theory.models import Channel, channel
 from opamp._theory.priors import Prior
 
 # Far below the estimate's statistical error, which is of order one in each entry.
@@ -64,7 +64,7 @@ def prior_in(spectrum: Spectrum, x: Floats, observed: Channel) -> Prior:
     return learn_prior(x[typical], *observed, profile.variances[typical])
 
 
-def run_bayes(search: Search, spectrum: Spectrum, given: Prior | None) -> Posterior:
+def run_bayes(reader: Reader, spectrum: Spectrum, given: Prior | None, report: Report) -> Posterior:
     """Iterate until the mean settles."""
     skew, variances, diagonal = (
         spectrum.gram_skew,
@@ -90,10 +90,10 @@ def run_bayes(search: Search, spectrum: Spectrum, given: Prior | None) -> Poster
     movements: list[float] = []
     while len(movements) < _MOST_PASSES:
         before = estimate.values.copy()
-        landed = sum(len(product) for _, product in run_pass(search.matrix, recursion))
-        search.passes += landed / search.size
+        for _ in reader.run_pass(recursion, 1):
+            pass
         movements.append(root_mean_square(estimate.values - before))
-        search.report(0.6 + 0.4 * math.log(movements[-1] + 1e-9) / math.log(SETTLED), "estimating")
+        report(0.6 + 0.4 * math.log(movements[-1] + 1e-9) / math.log(SETTLED), "estimating")
         if movements[-1] <= SETTLED:
             break
         if given is None and len(movements) in _REFIT_AFTER:

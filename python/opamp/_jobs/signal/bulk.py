@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._matrices.basis import combination, inner_products
-from opamp._matrices.deflation import LowRank
+from opamp._matrices.basis import combinations, inner_products
+from opamp._matrices.low_rank import LowRank
 from opamp._support.types import Floats
-from opamp._support.vectors import norm
+from opamp._support.vectors import dot, norm
 
 # Enough that the edge's error is half of its fluctuation at n = 1000.
 _STEPS = 60
@@ -81,8 +81,7 @@ def measure_bulk(
         if lanczos.exhausted or wanted <= len(values) + 2:
             break
     coordinates = vectors.T[len(values) - len(nodes) :][outlying]
-    found = [combination(lanczos.basis[1:], row) for row in coordinates]
-    outliers = LowRank(nodes[outlying], np.array(found).reshape(-1, size))
+    outliers = LowRank(nodes[outlying], combinations(coordinates, lanczos.basis[1:]))
     diagonal, beside = _recurrence(nodes[~outlying], weights[~outlying], len(values), size)
     return Bulk(*_average(diagonal, beside, size), diagonal[0], max(len(beside), 1), outliers)
 
@@ -106,7 +105,10 @@ class _Lanczos:
         count = len(self.diagonal) + 1
         vector = self._next
         for _ in range(2):
-            vector = vector - combination(self.basis, inner_products(self.basis[:count], vector))
+            vector = (
+                vector
+                - combinations(inner_products(vector[None], self.basis[:count]), self.basis)[0]
+            )
         length = norm(vector)
         if length <= 1e-10 * norm(self._next):
             self.exhausted = True
@@ -115,7 +117,7 @@ class _Lanczos:
             self.beside.append(length)
         self.basis[count] = vector / length
         self._next = self._multiply(self.basis[count])
-        self.diagonal.append(float(inner_products(self.basis[count : count + 1], self._next)[0]))
+        self.diagonal.append(dot(self.basis[count], self._next))
         return True
 
     def ritz(self) -> tuple[Floats, Floats]:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._jobs.eigen.contraction import implied_strength
-from opamp._jobs.eigen.search import Search
 from opamp._jobs.signal.bulk import Bulk, edge_fluctuation, measure_bulk
 from opamp._jobs.signal.profile import (
     Profile,
@@ -18,9 +16,11 @@ from opamp._jobs.signal.profile import (
     measure_profile,
     profile_edge,
 )
-from opamp._matrices.deflation import LowRank
-from opamp._matrices.foreign import offered_vector
-from opamp._matrices.survey import row_shares
+from opamp._matrices.low_rank import LowRank
+from opamp._solvers.contraction import implied_strength
+from opamp._solvers.driver import Solution
+from opamp._solvers.reader import Reader
+from opamp._support.progress import Report
 from opamp._support.types import Floats
 
 # A threshold this many standard deviations above the mean top eigenvalue of noise raises a false
@@ -38,6 +38,8 @@ _LEAST_NOISE = 1e-9
 _MEASURABLE = 1e-2
 # In a bulk narrower than this share of the spread, a rough product's errors pass for structure.
 _ABOVE_ROUGHNESS = 0.2
+# An error of this share of the noise adds under 0.1% to the noise's variance.
+_ROUGH = 0.03
 
 
 @dataclass(frozen=True)
@@ -102,40 +104,42 @@ def _is_uneven(profile: Profile, size: int) -> bool:
     return profile.unevenness > _UNEVEN + 2 / math.sqrt(size)
 
 
-def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
-    """Measure the noise around the pair that `search` found, in a matrix that has some spread."""
-    size, top, spread = search.size, search.best, search.spread
-    begun = search.passes
+def read_spectrum(top: Solution, stream: np.random.Generator, report: Report) -> Spectrum:
+    """Measure the noise around the `top` pair, in a matrix that has some spread."""
+    reader, (value,), (vector,) = top.reader, top.values, top.vectors
+    size, spread = reader.size, reader.spread
+    begun = reader.passes
 
     def show() -> None:
-        search.report(0.4 + (search.passes - begun) / 300, "measuring the noise")
+        report(0.4 + (reader.passes - begun) / 300, "measuring the noise")
 
     def measure(product: Callable[[Floats], Floats]) -> Bulk:
-        def centred(vector: Floats) -> Floats:
-            return (product(vector) - search.centre * vector) / spread
+        def centred(step: Floats) -> Floats:
+            return (product(step[None]).ravel() - reader.centre * step) / spread
 
-        return measure_bulk(centred, top.vector, stream.standard_normal(size), show)
+        return measure_bulk(centred, vector, stream.standard_normal(size), show)
 
-    bulk = measure(search.rough_product)
-    if bulk.half_width < _ABOVE_ROUGHNESS and search.rough_product != search.product:
-        bulk = measure(search.product)
-    values = np.append(bulk.outliers.values, (top.value - search.centre) / spread)
-    shares = row_shares(search.matrix, search.summary)
-    diagonal = offered_vector(search.matrix, "diagonal")
+    rough = reader.on_copy and reader.error < _ROUGH * spread
+    bulk = measure(reader.multiply if rough else reader.multiply_exactly)
+    if rough and bulk.half_width < _ABOVE_ROUGHNESS:
+        bulk = measure(reader.multiply_exactly)
+    values = np.append(bulk.outliers.values, (value - reader.centre) / spread)
+    diagonal = reader.matrix.diagonal()
+    shares = _row_shares(reader, diagonal)
     mean, noise = _bulk_moments(
         bulk, values, size, exact_mean=diagonal is not None, exact_variance=shares is not None
     )
     skew = (bulk.middle - mean) / noise
 
     # The outliers' shares of the diagonal and of each row are no part of the noise.
-    loadings = np.square(np.vstack([bulk.outliers.vectors, top.vector]))
+    loadings = np.square(np.vstack([bulk.outliers.vectors, vector]))
     on_diagonal = np.einsum("k,ki->i", values, loadings)
     squares, dominant_rows = None, tuple[int, ...]()
     if diagonal is not None:
-        diagonal = (diagonal / search.scale - search.centre) / spread
+        diagonal = (diagonal / reader.unit - reader.centre) / spread
         if shares is not None:
-            squares = shares * (search.summary.off_diagonal / search.summary.spread) ** 2
-            dominant_rows = find_dominant_rows(top.vector, values[-1], squares, diagonal)
+            squares = shares * (reader.summary.off_diagonal / reader.summary.spread) ** 2
+            dominant_rows = find_dominant_rows(vector, values[-1], squares, diagonal)
         diagonal = diagonal - on_diagonal
         diagonal = (diagonal - diagonal.mean()) / noise
     if noise <= _MEASURABLE:
@@ -157,9 +161,9 @@ def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
     if profile.variances is not None and _is_uneven(profile, size):
         dominant_rows = ()
     return Spectrum(
-        vector=top.vector * math.sqrt(size),
-        centre=(search.centre + mean * spread) * search.scale,
-        noise=noise * spread * search.scale,
+        vector=vector * math.sqrt(size),
+        centre=(reader.centre + mean * spread) * reader.unit,
+        noise=noise * spread * reader.unit,
         skew=skew,
         outlier=outlier,
         threshold=threshold,
@@ -168,6 +172,19 @@ def read_spectrum(search: Search, stream: np.random.Generator) -> Spectrum:
         spike=None if alike else fit_spike(profile, outlier - skew, size),
         dominant_rows=dominant_rows,
     )
+
+
+def _row_shares(reader: Reader, diagonal: Floats | None) -> Floats | None:
+    """Return each row's squared norm without the diagonal ÷ their mean, if they can be had."""
+    if reader.summary.row_shares is not None:
+        return reader.summary.row_shares
+    if diagonal is None or (norms := reader.matrix.row_squared_norms()) is None:
+        return None
+    with np.errstate(all="ignore"):
+        own = np.maximum(norms.astype(np.float64) - np.square(diagonal, dtype=np.float64), 0)
+        mean = float(own.mean())
+        # Under a huge diagonal the difference keeps no digits.
+        return own / mean if max(1e-290, 1e-9 * float(norms.mean())) < mean < math.inf else None
 
 
 def _bulk_moments(

@@ -1,0 +1,33 @@
+"""The sphere denoiser for k vectors at once."""
+
+import numpy as np
+
+from opamp._matrices.basis import combinations, inner_products
+from opamp._support.types import Floats, Rows
+from opamp._theory.models import Channel
+
+# Vectors that have become dependent to rounding get a huge slope, and not an infinite one.
+_LEAST_SHARE = 1e-15
+
+
+class BlockSphereEstimate:
+    """θ̂ = C x with the slope C = (xxᵀ/n)^(−1/2), which leaves orthogonal rows of norm √n."""
+
+    def __init__(self, start: Floats) -> None:
+        self.values = start.copy()
+        self.slopes = np.eye(len(start))
+
+    def next_channel(self) -> None:
+        return None
+
+    def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
+        self.slopes = inverse_root(inner_products(x, x) / x.shape[1])
+        self.values = combinations(self.slopes, x)
+
+
+def inverse_root(gram: Floats) -> Floats:
+    """Return gram^(−1/2)."""
+    squares, directions = np.linalg.eigh(gram)
+    least = max(_LEAST_SHARE * squares[-1], float(np.finfo(np.float64).tiny))
+    root: Floats = directions / np.sqrt(np.maximum(squares, least)) @ directions.T
+    return root

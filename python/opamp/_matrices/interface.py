@@ -1,0 +1,175 @@
+"""The one interface through which algorithms see a matrix."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opamp import _core
+from opamp._matrices.arrays import as_float64
+from opamp._matrices.low_rank import LowRank
+from opamp._matrices.probe_survey import survey_by_probes
+from opamp._matrices.stepping import Landed, Stepper
+from opamp._matrices.summary import ASYMMETRY_LIMIT, Summary, asymmetry_error
+from opamp._support.types import Floats, Rows
+from opamp._theory.schedules import block_bounds
+
+# More batches save few passes, and each costs some reads of a whole vector.
+_BATCHES = 10
+# Long vectors mean sparse rows, where those reads rival the product.
+_LONG_VECTOR, _BATCHES_OF_LONG_VECTOR = 200_000, 4
+
+
+def passes_for(vectors: int, vector_cost: float) -> int:
+    """Return how many passes a whole product counts as, at a matrix's `vector_cost`."""
+    return vectors if vector_cost >= 1 else 1
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """A cheaper matrix, which differs from the true one by a symmetric E.
+
+    Attributes
+    ----------
+    error
+        The expected ‖Ev‖ for a random unit vector v.
+    shift_bound
+        What |uᵀEu| hardly ever exceeds, for any one eigenvector u of the true matrix.
+    vector_error
+        The share of itself by which each vector is rounded before it is multiplied.
+    """
+
+    matrix: Matrix
+    error: float
+    shift_bound: float
+    vector_error: float
+
+
+class Matrix(ABC):
+    """Any matrix. Only `multiply` is needed; the rest are shortcuts that a kind may offer.
+
+    Attributes
+    ----------
+    vector_cost
+        What each further vector adds to the time of a product, roughly. At 1 the vectors go one
+        at a time, and each counts as a pass.
+    splits_by_rows
+        Whether a few rows cost only their share of a whole product.
+    is_light
+        Whether a whole product takes little time beside the Python around it.
+    triangle
+        The compiled lower triangle that the matrix is, which can sweep by itself.
+    """
+
+    shape: tuple[int, int]
+    vector_cost = 1.0
+    splits_by_rows = True
+    is_light = False
+    triangle: _core.Triangle | None = None
+
+    @property
+    def source_type(self) -> object:
+        """The `dtype` of what the caller brought, if it has one."""
+        return None
+
+    @abstractmethod
+    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
+        """Return ``vectors @ matrix[rows].T``, a new array."""
+
+    def multiply_all(self, vectors: Floats) -> Floats:
+        """Return the whole product with each vector."""
+        return self.multiply(vectors, slice(0, self.shape[0]))
+
+    def row_product(self, vector: NDArray[Any], rows: Rows) -> NDArray[Any]:
+        """Return ``matrix[rows] @ vector``."""
+        return self.multiply(as_float64(vector)[None], rows).ravel()
+
+    def passes_for(self, vectors: int) -> int:
+        """Return how many passes a whole product with that many vectors counts as."""
+        return passes_for(vectors, self.vector_cost)
+
+    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> Iterator[Landed]:
+        """Step until every row of the matrix plus `updates` has landed, by round robin."""
+        size = self.shape[0]
+        batches = _BATCHES if size < _LONG_VECTOR else _BATCHES_OF_LONG_VECTOR
+        bounds = block_bounds(size, min(batches, size) if self.splits_by_rows else 1)
+        for rows in itertools.starmap(slice, itertools.pairwise(bounds.tolist())):
+            request = recursion.launch(rows)
+            sent, products = request.vectors[:, rows].copy(), self.multiply(request.vectors, rows)
+            for update in updates:
+                products += update.multiply(request.vectors, rows)
+            recursion.land(request, products)
+            yield Landed(sent, products)
+
+    def pieces(self, rows: slice) -> Iterator[slice]:
+        """Cut `rows` into runs that are each soon read, if that costs nothing."""
+        yield rows
+
+    def diagonal(self) -> Floats | None:
+        """Return the diagonal, if it is known."""
+        return None
+
+    def row_squared_norms(self) -> Floats | None:
+        """Return each row's sum of squares, if they are known."""
+        return None
+
+    def measure_rows(self, rows: slice, first_row: int) -> Floats:
+        """Return the diagonal entries and the squared norms of `rows`, NaN where unknown.
+
+        The matrix is a larger one's rows from `first_row` on. NaN and infinity are refused.
+        """
+        measures = np.full((2, self.shape[0]), np.nan)
+        if (norms := self.row_squared_norms()) is not None:
+            measures[1] = norms
+        return measures[:, rows]
+
+    def scale(self) -> float | None:
+        """Return ‖M‖_F/√n, if it is known and float64 can hold the squares."""
+        if (norms := self.row_squared_norms()) is None:
+            return None
+        mean = float((norms / len(norms)).sum(dtype=np.float64))
+        # Near the bottom of their type's range, the squares have lost digits to underflow.
+        least = 1e3 * float(np.finfo(np.result_type(norms.dtype, np.float32)).tiny)
+        return math.sqrt(mean) if least < mean < math.inf else None
+
+    def survey(self, seed: int = 0) -> Summary:
+        """Return the summary of a square matrix, or raise if it is not finite and symmetric."""
+        summary = survey_by_probes(self, seed)
+        if summary.asymmetry > ASYMMETRY_LIMIT:
+            raise self.explain_asymmetry(summary.asymmetry)
+        return summary
+
+    def explain_asymmetry(self, asymmetry: float) -> ValueError:
+        """Return the error for a matrix that proved unsymmetric."""
+        return asymmetry_error(asymmetry)
+
+    def approximate(self, seed: int) -> Approximation | None:
+        """Make a cheaper copy of a symmetric matrix, if one would pay and fit."""
+        return None
+
+    def survey_and_approximate(self, seed: int) -> tuple[Summary, Approximation | None]:
+        """Do both, in one read where that is possible."""
+        return self.survey(seed), self.approximate(seed)
+
+    def looks_low_rank(self, seed: int) -> bool:
+        """Guess cheaply whether a few eigenvalues dwarf all the others together."""
+        return False
+
+    def mirrored(self) -> Matrix:
+        """Return the fastest form of the matrix if it is taken to be exactly symmetric."""
+        return self
+
+    def for_many_products(self) -> Matrix:
+        """Return the matrix in the form that repays repeated use."""
+        return self
+
+    def to_array(self) -> Floats:
+        """Return the entries of a symmetric matrix in a new array. It costs a product with I."""
+        return self.multiply_all(np.eye(self.shape[0]))

@@ -1,0 +1,44 @@
+"""What a matrix needs to know of a recursion in order to feed it rows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from opamp._support.types import Floats, Rows
+from opamp._theory.models import Channel
+
+
+@dataclass(frozen=True)
+class Request:
+    """A step that waits for the product of some rows with `vectors`.
+
+    `vectors` is valid until the recursion next changes.
+    """
+
+    rows: Rows
+    vectors: Floats
+    stamp: int
+    correction: Floats
+    channel: Channel | None
+
+
+class Landed(NamedTuple):
+    """On a finished step's rows: the vectors that were multiplied, and their products."""
+
+    sent: Floats
+    products: Floats
+
+
+class Stepper(Protocol):
+    """A recursion whose steps may finish late, in parts or never."""
+
+    def launch(self, rows: Rows) -> Request:
+        """Begin a step on distinct `rows`."""
+
+    def land(self, request: Request, products: Floats) -> None:
+        """Finish a step."""
+
+    def twin(self, request: Request) -> Request:
+        """Return an equal request, which stays open when the first is finished."""
+
+    def cancel(self, request: Request) -> None:
+        """Give up a step."""

@@ -1,0 +1,57 @@
+"""A dense symmetric matrix read through one triangle, and its copy in one byte an entry."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opamp import _core
+from opamp._matrices.interface import Approximation, Matrix
+from opamp._support.memory import free_memory, is_mapped
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats, Rows
+
+#: Reading a dense row is most of the cost of multiplying it.
+DENSE_VECTOR_COST = 0.3
+#: Below this the matrix itself stays in the caches, and reading fewer bytes gains nothing.
+SMALLEST_COPY = 800
+# A copy this small is not worth asking the system about.
+_TRIFLING_BYTES = 8 << 20
+
+
+class TriangleMatrix(Matrix):
+    """A compiled triangle, which has whole products only."""
+
+    vector_cost = DENSE_VECTOR_COST
+    splits_by_rows = False
+    triangle: _core.Triangle
+
+    def __init__(self, triangle: _core.Triangle, size: int) -> None:
+        self.triangle, self.shape = triangle, (size, size)
+
+    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
+        return np.ascontiguousarray(self.triangle.multiply(vectors)[:, rows])
+
+
+def allocate_copy(array: NDArray[Any], seed: int) -> _core.Triangle | None:
+    """Return an empty narrow copy, or None if it would not pay or not fit."""
+    size = len(array)
+    if size < SMALLEST_COPY:
+        return None
+    copy_bytes, mapped = size * size // 2, is_mapped(array)
+    if mapped or copy_bytes > _TRIFLING_BYTES:
+        free = free_memory()
+        if 2 * copy_bytes > free or (mapped and array.nbytes > free):
+            return None
+    try:
+        return _core.Triangle.narrow(size, int(random_stream(seed, "rounding").integers(1 << 63)))
+    except MemoryError:
+        return None
+
+
+def describe_copy(copy: _core.Triangle, size: int) -> Approximation:
+    """Return a filled copy with its errors."""
+    matrix = TriangleMatrix(copy, size)
+    return Approximation(matrix, copy.error(), copy.shift_bound(), _core.vector_error)

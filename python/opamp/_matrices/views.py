@@ -1,0 +1,82 @@
+"""Views, which change any matrix without copying its entries."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from opamp._matrices.interface import Approximation, Matrix
+from opamp._matrices.low_rank import LowRank
+from opamp._matrices.probe_survey import survey_by_probes
+from opamp._matrices.stepping import Landed, Stepper
+from opamp._matrices.summary import Summary
+from opamp._support.types import Floats, Rows
+
+#: Views to wrap a matrix in, the innermost first.
+Views: TypeAlias = tuple[Callable[[Matrix], Matrix], ...]
+
+# A difference of squares that is below this share of them has too few digits left.
+_LEAST_REMAINDER = 1e-9
+
+
+def wrap(matrix: Matrix, views: Views) -> Matrix:
+    """Apply each view in turn."""
+    for view in views:
+        matrix = view(matrix)
+    return matrix
+
+
+class Updated(Matrix):
+    """A matrix that has been surveyed, plus a matrix of low rank."""
+
+    def __init__(self, base: Matrix, update: LowRank, norms: Floats | None = None) -> None:
+        self.shape, self.vector_cost = base.shape, base.vector_cost
+        self.splits_by_rows, self.is_light = base.splits_by_rows, base.is_light
+        self._base, self._update, self._norms = base, update, norms
+
+    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
+        products = self._base.multiply(vectors, rows)
+        products += self._update.multiply(vectors, rows)
+        return products
+
+    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> Iterator[Landed]:
+        return self._base.run_pass(recursion, (self._update, *updates))
+
+    def diagonal(self) -> Floats | None:
+        own = self._base.diagonal()
+        return None if own is None else own + self._update.diagonal()
+
+    def row_squared_norms(self) -> Floats | None:
+        return None if self._norms is None else self._norms.copy()
+
+    def survey(self, seed: int = 0) -> Summary:
+        # The base was judged by its own norm, beside which its rounding errors are small.
+        return survey_by_probes(self, seed)
+
+    def approximate(self, seed: int) -> Approximation | None:
+        if (copy := self._base.approximate(seed)) is None:
+            return None
+        return dataclasses.replace(copy, matrix=Updated(copy.matrix, self._update))
+
+    def mirrored(self) -> Matrix:
+        base = self._base.mirrored()
+        return self if base is self._base else Updated(base, self._update, self._norms)
+
+
+def updated_norms(base: Matrix, summary: Summary, update: LowRank) -> Floats | None:
+    """Return the rows' squared norms after an update, if they can be had for one product."""
+    own = summary.row_squared_norms()
+    if own is None and (own := base.row_squared_norms()) is None:
+        return None
+    everywhere = slice(0, base.shape[0])
+    with np.errstate(all="ignore"):
+        crossed = 2 * base.multiply_all(update.vectors) + update.multiply(
+            update.vectors, everywhere
+        )
+        norms = np.maximum(own + update.row_dots(crossed), 0)
+        precision = float(np.finfo(np.result_type(own.dtype, np.float32)).eps)
+        sound = max(_LEAST_REMAINDER, 1e3 * precision) * own.sum() < norms.sum() < np.inf
+    return norms if sound else None

@@ -1,0 +1,103 @@
+"""Tell, from a few sweeps, whether OpAMP suits a matrix."""
+
+import math
+
+from opamp._solvers.reader import Reader
+from opamp._solvers.solver import EMERGED_SINE, Proposal
+
+#: Round robin gains about this many times the digits that Lanczos does in a pass.
+ROUND_ROBIN_PACE = 1.6
+
+
+def implied_strength(outlier: float) -> float:
+    """Return the λ ≥ 1 of a spike whose eigenvalue, in units of the noise, is λ + 1/λ."""
+    return (outlier + math.sqrt(outlier * outlier - 4)) / 2 if outlier > 2 else 1.0
+
+
+class ContractionWatch:
+    """Compares each sweep's residual with what Lanczos would reach on the spiked model.
+
+    With outliers above a semicircle, Lanczos gains 1/λ a pass on the weakest and round robin
+    gains more. A run that falls behind has met a further outlier, skewed noise, or too few.
+    """
+
+    # The residual rises for a while as the outlier emerges from the bulk.
+    _SLACK = 4.0
+    # Rates beyond these are not asked for: a run that fast is nearly done anyway, and a run that
+    # slow has an outlier too near the edge for its strength to be read.
+    _FASTEST, _SLOWEST = 0.4, 0.93
+    # On noise alone the quotient wanders about 1, by more than the least rise, and the residual
+    # stays near the noise level.
+    _EMERGING, _LEAST_RISE, _SETTLED = 1.2, 0.01, 0.05
+    _NOISE_PRECISION = 0.02
+    # A random vector's misfit is the spread. A start well within that is too good to lose.
+    _GOOD_START = 0.5
+    # Outliers that hold more of the spectrum's variance take Lanczos only a handful of passes.
+    _DOMINANT_SHARE = 0.5
+
+    def __init__(self, reader: Reader) -> None:
+        self._size, self._centre, self._spread = reader.size, reader.centre, reader.spread
+        # A random start overlaps the signal by 1/√n, which a spike of 1.2 raises in this time.
+        self._sweeps_to_emerge = 6 + 1.5 * math.log(reader.size)
+        self._sweeps = 0
+        self._last_outlier = 0.0
+        self._allowed, self._rate, self._strength, self._sweeps_on_course = math.inf, 1.0, 1.0, 0
+        #: The spread of the eigenvalues without the outliers seen so far.
+        self.noise = reader.spread
+        #: Whether the iterates are well on their way from noise to the outliers.
+        self.emerged = False
+
+    def outlier(self, value: float) -> float:
+        """Return a value centred, and in units of the noise."""
+        return (value - self._centre) / self.noise
+
+    def suits_start(self, start: Proposal) -> bool:
+        """Tell whether sweeps can build on the first pairs, or have nothing to lose."""
+        if not self._note(start.values.tolist()):
+            return False
+        weakest = self.outlier(start.values[-1])
+        self.emerged = start.misfits[-1] < EMERGED_SINE * weakest * self.noise
+        return bool(weakest > 2 or start.misfits[-1] > self._GOOD_START * self.noise)
+
+    def sweeps_short_of(self, excess: float) -> int:
+        """Return how many sweeps may go unwatched, and hardly lower a misfit by over `excess`."""
+        if self._strength == 1 or excess <= 1:
+            return 1
+        # No sweep gains more than two steps of Lanczos. A run earns its trust gradually.
+        needed = math.log(excess) / (2 * math.log(self._strength))
+        return max(min(math.ceil(needed), self._sweeps_on_course // 2), 1)
+
+    def keeps_up(self, values: list[float], misfits: list[float], sweeps: int = 1) -> bool:
+        """Judge some more sweeps."""
+        if not (math.isfinite(sum(misfits)) and self._note(values)):
+            return False
+        self._sweeps += sweeps
+        outlier, residual = self.outlier(values[-1]), max(misfits)
+        self.emerged = misfits[-1] < EMERGED_SINE * outlier * self.noise
+        rising = outlier > max(self._last_outlier + self._LEAST_RISE, self._EMERGING)
+        self._last_outlier = outlier
+        if not outlier > 0:
+            return False
+        if outlier <= 2:
+            # Sweeps that settle within the bulk have found no fixed point of the model.
+            unsettled = residual > self._SETTLED * self.noise
+            return unsettled and (rising or self._sweeps < self._sweeps_to_emerge)
+        self._allowed *= self._rate ** (sweeps - 1)
+        on_course = residual <= self._allowed
+        self._sweeps_on_course += sweeps
+        self._strength = implied_strength(outlier)
+        self._rate = min(max(1 / self._strength, self._FASTEST), self._SLOWEST)
+        self._allowed = self._rate * min(self._allowed, self._SLACK * residual)
+        return on_course
+
+    def _note(self, values: list[float]) -> bool:
+        """Take the outliers out of the noise level, and tell whether most of it is left."""
+        sizes = [(value - self._centre) / self._spread for value in values]
+        share = sum(size * size for size in sizes if abs(size) > 2) / self._size
+        if not share < self._DOMINANT_SHARE:
+            return False
+        # Each change of the level moves the fixed point, and a small error in it costs nothing.
+        noise = self._spread * math.sqrt(1 - share)
+        if abs(noise - self.noise) > self._NOISE_PRECISION * noise:
+            self.noise = noise
+        return True

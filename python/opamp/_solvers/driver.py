@@ -1,0 +1,263 @@
+"""The one loop of a search: the budget, verification, missed pairs and the hand-over."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from opamp._matrices.basis import orthonormal
+from opamp._solvers.anchors import Anchors
+from opamp._solvers.check import MissedPairCheck
+from opamp._solvers.criterion import ROUNDING, Criterion
+from opamp._solvers.krylov import Krylov
+from opamp._solvers.lookout import ACCEPTED_RISK, NORMAL_DENSITY
+from opamp._solvers.pairs import Pairs, measure
+from opamp._solvers.reader import Reader
+from opamp._solvers.routes import after_sweeps
+from opamp._solvers.solver import MOST_CONTENDERS, Block, Method, Proposal, Solver
+from opamp._support.progress import Report, ignore_progress
+from opamp._support.types import Floats
+
+# A copy whose error is more than this share of a pair's scale gains too little from an anchor.
+_COARSEST_COPY = 0.1
+# A copy that was not made at first is made once a run has lasted this long, and has as far to go.
+_LATE_COPY_PASSES = 10
+# After each miss the pairs are refined this much further, since loose ones can hide a better one.
+_TIGHTENING = 4.0
+# If so many refinements find nothing better, what the lookout sees is the products' own error. One
+# is enough for pairs that are already as good as rounding allows.
+_VAIN_PURSUITS = 4
+# Sweeps are not asked for a lower relative misfit than this, which rounding would deny them.
+_LOWEST_EVIDENCE = 1e-14
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The end of a search, in the reader's units.
+
+    Attributes
+    ----------
+    checked
+        No larger eigenvalue was missed, but for the accepted risk.
+    out_of_passes
+        The budget ended the search. If it did not, rounding is to blame for any shortfall.
+    """
+
+    values: Floats
+    vectors: Floats
+    residuals: Floats
+    tol: float
+    checked: bool
+    out_of_passes: bool
+    method: Method
+    reader: Reader
+
+    @property
+    def converged(self) -> bool:
+        return self.checked and bool(self.residuals.max() <= self.tol)
+
+
+class Driver:
+    """One search. `may_copy` lets it make the matrix's approximation if the run proves long."""
+
+    def __init__(
+        self,
+        reader: Reader,
+        criterion: Criterion,
+        max_passes: float,
+        seed: int,
+        stream: np.random.Generator,
+        report: Report,
+        *,
+        may_copy: bool,
+    ) -> None:
+        self._reader, self._criterion, self._max_passes = reader, criterion, max_passes
+        self._seed, self._report, self._may_copy = seed, report, may_copy
+        self._stream, self._misses = stream, 0
+        #: The pairs' sum at the last miss, and how many misses in a row have not raised it.
+        self._total, self._vain = -math.inf, 0
+        self._check, self._anchors = MissedPairCheck(reader, criterion, stream), Anchors()
+
+    def run(self, solver: Solver, opening: Block) -> Solution:
+        """Search until the pairs are good enough and checked, or can get no better."""
+        self._solver = solver
+        proposal = solver.start(opening)
+        while True:
+            if proposal is None:
+                proposal = self._hand_over()
+            goals = self._goals(proposal)
+            self._show(proposal.misfits, proposal.values)
+            spare = self._passes_left - self._reader.matrix.passes_for(len(goals))
+            if spare >= 1 and (proposal.misfits > goals).any():
+                self._consider_copy(proposal)
+                proposal = self._solver.step(
+                    self._anchors.milestones(goals, proposal.misfits), spare
+                )
+                continue
+            products = proposal.products
+            if products is None:
+                products = self._reader.multiply_exactly(proposal.vectors)
+            outcome = self._judge(self._measure(proposal, products), proposal, products)
+            if isinstance(outcome, Solution):
+                return outcome
+            proposal = outcome
+
+    @property
+    def _passes_left(self) -> float:
+        return self._max_passes - self._reader.passes
+
+    def _hand_over(self) -> Proposal:
+        count, opening = self._criterion.count, self._solver.handover()
+        self._check.reset()
+        if self._solver.method == "opamp":
+            opening = after_sweeps(self._reader, count, opening)
+        return self._begin_krylov(opening, count)
+
+    def _begin_krylov(self, opening: Block, wanted: int) -> Proposal:
+        self._solver = Krylov(self._reader, self._criterion, self._stream, wanted)
+        return self._solver.start(opening)
+
+    def _evident(self, limits: Floats, values: Floats) -> Floats:
+        """Lower the limits to where the solver's own evidence spares the lookout its passes."""
+        weight, risk = self._solver.kept_weight(), self._check.risk
+        if not 0 < weight < math.inf or risk <= ACCEPTED_RISK:
+            return limits
+        telling = ACCEPTED_RISK / risk * weight * self._margin(values) / NORMAL_DENSITY
+        return np.minimum(limits, max(telling, _LOWEST_EVIDENCE * np.abs(values).max()))
+
+    def _margin(self, values: Floats) -> float:
+        criterion = self._criterion
+        return criterion.threshold(values) - float(criterion.ranks(values)[criterion.count - 1])
+
+    def _goals(self, proposal: Proposal) -> Floats:
+        """Return the misfits at which the caller's entries should next be read."""
+        limits = self._criterion.limits(proposal.values, _TIGHTENING**-self._misses)
+        self._check.follow(proposal, limits, self._solver.pace)
+        limits = self._evident(limits, proposal.values)
+        return self._anchors.goals(
+            proposal.vectors, limits, self._reader.error, self._solver.anchor_at
+        )
+
+    def _consider_copy(self, proposal: Proposal) -> None:
+        reader, criterion = self._reader, self._criterion
+        if not (self._may_copy and reader.passes >= _LATE_COPY_PASSES):
+            return
+        denominators = criterion.denominators(proposal.values)
+        if (proposal.misfits / denominators).max() ** 2 < criterion.tol:
+            return
+        self._may_copy = False
+        copy = reader.matrix.approximate(self._seed)
+        if copy is None or copy.error >= _COARSEST_COPY * denominators.min() * abs(reader.unit):
+            return
+        reader.use(copy)
+        if self._solver.contenders() >= MOST_CONTENDERS:
+            reader.use(None)
+            return
+        self._anchors.place(proposal.vectors)
+        self._check.reset()
+
+    def _measure(self, proposal: Proposal, products: Floats) -> Pairs:
+        pairs, reader = measure(proposal, products, self._criterion), self._reader
+        if reader.summary.scale_is_sampled:
+            probed = reader.summary.products / reader.unit
+            self._criterion.resample_norm(pairs.values, pairs.vectors, probed)
+        return pairs
+
+    def _judge(
+        self, pairs: Pairs, proposal: Proposal, products: Floats
+    ) -> Solution | Proposal | None:
+        """End the search on measured pairs, or set the solver going again."""
+        criterion, reader = self._criterion, self._reader
+        excess = float((pairs.misfits / criterion.limits(pairs.values)).max())
+        self._anchors.note(len(pairs.values), excess, on_copy=reader.on_copy)
+        stuck = self._anchors.stuck
+        if excess <= 1 or (stuck and not reader.on_copy):
+            return self._rule_out(pairs)
+        if self._passes_left < 1 + reader.matrix.passes_for(len(pairs.values)):
+            return self._conclude(pairs, checked=False, out_of_passes=True)
+        if reader.on_copy and (
+            stuck or reader.error > _COARSEST_COPY * criterion.denominators(pairs.values).min()
+        ):
+            self._drop_copy()
+            return self._resume(Block(pairs.vectors, pairs.products), len(pairs.values))
+        self._anchors.place(pairs.vectors)
+        return self._solver.anchor(products)
+
+    def _rule_out(self, pairs: Pairs) -> Solution | Proposal:
+        """End the search unless a larger eigenvalue shows, and otherwise go after it."""
+        criterion, check = self._criterion, self._check
+        weight = self._solver.kept_weight() * self._margin(pairs.values)
+        own_risk = min(NORMAL_DENSITY * float(pairs.misfits.max()) / weight, 1) if weight else 1
+        if own_risk <= ACCEPTED_RISK:
+            return self._conclude(pairs, checked=True)
+
+        def may_go_on() -> bool:
+            self._report(1.0, f"{self._reader.passes:.0f} passes, checking for missed pairs")
+            return self._passes_left >= 1
+
+        threshold = criterion.threshold(pairs.values, pairs.misfits)
+        accepted = ACCEPTED_RISK / own_risk
+        risk = check.finish(pairs.vectors, threshold, accepted, may_go_on)
+        if risk == math.inf and self._reader.on_copy:
+            # What the copy shows may be a tie, which only the entries can tell.
+            self._drop_copy()
+            risk = check.finish(pairs.vectors, threshold, accepted, may_go_on)
+        if risk <= accepted:
+            return self._conclude(pairs, checked=True)
+        if risk == math.inf:
+            return self._pursue(pairs)
+        return self._conclude(pairs, checked=False, out_of_passes=True)
+
+    def _pursue(self, pairs: Pairs) -> Solution | Proposal:
+        """Begin again from the pairs and from what the lookout saw."""
+        reader, found, criterion = self._reader, len(pairs.values), self._criterion
+        assert self._check.lookout is not None
+        total = float(criterion.ranks(pairs.values)[: criterion.count].sum())
+        rose = total > self._total + max(self._margin(pairs.values), pairs.misfits.max())
+        self._total, self._vain = max(total, self._total), 0 if rose else self._vain + 1
+        if self._vain >= (1 if self._anchors.stuck else _VAIN_PURSUITS):
+            return self._conclude(pairs, checked=False)
+        self._misses += 1
+        # Each random vector can reveal one more copy of a repeated value.
+        count = min(2**self._misses - 1, criterion.count) - 1
+        random = self._stream.standard_normal((count, reader.size))
+        leads = self._check.lookout.vectors()
+        fresh = orthonormal(np.concatenate([pairs.vectors, leads, random]))[found:]
+        if self._passes_left < reader.matrix.passes_for(len(fresh) + found + 2) + 1:
+            return self._conclude(pairs, checked=False, out_of_passes=True)
+        self._check.reset()
+        products = np.concatenate([pairs.products, reader.multiply(fresh) if len(fresh) else fresh])
+        return self._resume(Block(np.concatenate([pairs.vectors, fresh]), products), found + 1)
+
+    def _drop_copy(self) -> None:
+        self._reader.use(None)
+        self._check.reset()
+
+    def _resume(self, opening: Block, wanted: int) -> Proposal:
+        self._anchors = Anchors()
+        return self._begin_krylov(opening, wanted)
+
+    def _conclude(self, pairs: Pairs, *, checked: bool, out_of_passes: bool = False) -> Solution:
+        criterion, count = self._criterion, self._criterion.count
+        self._reader.rider = None
+        return Solution(
+            values=pairs.values[:count],
+            vectors=pairs.vectors[:count],
+            residuals=pairs.misfits[:count] / criterion.denominators(pairs.values[:count]),
+            tol=criterion.tol,
+            checked=checked,
+            out_of_passes=out_of_passes,
+            method=self._solver.method,
+            reader=self._reader,
+        )
+
+    def _show(self, misfits: Floats, values: Floats) -> None:
+        """Report progress, as the share of the digits gained."""
+        if self._report is ignore_progress:
+            return
+        residual = float(misfits.max()) / max(abs(float(values[-1])), 1.0)
+        goal = min(max(self._criterion.tol, ROUNDING), 0.5)
+        digits = math.log(max(residual, ROUNDING)) / math.log(goal)
+        self._report(digits, f"{self._reader.passes:.0f} passes, residual {residual:.0e}")

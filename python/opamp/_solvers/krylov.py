@@ -1,0 +1,170 @@
+"""The Krylov solver, for pairs that are not lone outliers above even noise.
+
+It is block Lanczos with thick restarts. Unlike ARPACK it can begin from any vectors, and survive a
+change of product in mid-run. Where the residuals span several directions, it follows those of the
+pairs that have yet to converge.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from opamp._matrices.basis import lengths
+from opamp._solvers.criterion import ROUNDING, Criterion
+from opamp._solvers.reader import Reader
+from opamp._solvers.small_algebra import without_blas_threads
+from opamp._solvers.solver import EMERGED_SINE, MOST_CONTENDERS, Block, Method, Proposal, Solver
+from opamp._solvers.subspace import Subspace
+from opamp._support.types import Floats
+
+# Beside two vectors for each pair, a basis has this many. More cost more to keep orthogonal than
+# they save in products, and the fewest are for long vectors.
+_SPARE_VECTORS, _FEWEST_SPARE_VECTORS = 22, 12
+_BASIS_BYTES = 48 << 20
+# A block needs about this many steps between restarts to converge as it would with none.
+_STEPS_OF_A_BLOCK = 10
+# The kernels gain nothing from a wider block.
+_WIDEST_BLOCK = 10
+# A direction joins the block if it holds this share of some residual.
+_WORTH_A_VECTOR = 0.2
+# A restart drops a direction that holds under this share of every limit.
+_NEGLIGIBLE = 1e-3
+# Between two looks it goes this share of the way that is left, since the rate tends to rise. A
+# misfit that has not fallen lately is expected to, by this share of itself in a step.
+_SHARE_OF_WAY, _SLOWEST_RATE = 0.7, 0.1
+# Below this share of the norm, an estimated misfit that stops falling is only rounding's.
+_RESOLUTION = 16 * ROUNDING
+# How far the opening's products may have their errors magnified. Those with a copy come from
+# rounded vectors, and their errors would stay in the basis through every anchor.
+_MOST_GAIN, _MOST_GAIN_ON_COPY = 200.0, 2.0
+
+
+class Krylov(Solver):
+    """One run. It proposes `wanted` pairs, and any that the working matrix may have misplaced."""
+
+    method: Method = "krylov"
+    # Near a bulk, what is left of its own misfit takes far longer to remove than an equal error.
+    anchor_at = 0.7
+
+    def __init__(
+        self, reader: Reader, criterion: Criterion, stream: np.random.Generator, wanted: int
+    ) -> None:
+        self._reader, self._criterion, self._stream = reader, criterion, stream
+        self._wanted, self._most_wanted = wanted, min(wanted + MOST_CONTENDERS, reader.size)
+        self._steps, self._least_misfit = 0, math.inf
+        #: The steps taken and the logarithm of the misfit, when the last stride began.
+        self._last_look = (0, math.inf)
+
+    def start(self, opening: Block) -> Proposal:
+        reader, vectors = self._reader, opening.vectors
+        width = min(len(vectors), self._wanted, _WIDEST_BLOCK)
+        spare = min(
+            _SPARE_VECTORS + _STEPS_OF_A_BLOCK * (width - 1), _BASIS_BYTES // (8 * reader.size)
+        )
+        self._capacity = 2 * self._wanted + max(spare, _FEWEST_SPARE_VECTORS)
+        # There is at most one pending vector for each multiplied one, and for each anchored one.
+        rows = 2 * max(self._capacity, len(vectors)) + self._most_wanted + _WIDEST_BLOCK
+        self._space = Subspace(reader.size, rows)
+        products = reader.multiply(vectors) if opening.products is None else opening.products
+        self._space.absorb(vectors, products, _MOST_GAIN_ON_COPY if reader.on_copy else _MOST_GAIN)
+        while self._space.count < self._wanted:
+            self._expand(min(self._space.pending, _WIDEST_BLOCK))
+        return self._propose()
+
+    def step(self, goals: Floats, passes: float) -> Proposal:
+        space = self._space
+        with without_blas_threads(space.count):
+            if (
+                space.count + min(max(space.pending, 1), self._wanted, _WIDEST_BLOCK)
+                > self._capacity
+            ):
+                self._restart()
+            width = self._choose_block(goals)
+        cost = self._reader.working.passes_for(max(width, 1))
+        width = width if cost <= passes else min(width, 1)
+        room = min((self._capacity - space.count) // max(width, 1), int(passes // cost))
+        for _ in range(max(min(self._stride(goals), room), 1)):
+            self._steps += 1
+            if (width := self._expand(width)) == 0:
+                break
+        return self._propose()
+
+    def anchor(self, products: Floats) -> Proposal:
+        with without_blas_threads(self._space.count):
+            self._restart()
+        self._least_misfit, self._last_look = math.inf, (self._steps, math.inf)
+        self._space.correct_first(self._proposal.vectors, products)
+        return self._propose()
+
+    def handover(self) -> Block:
+        return Block(self._proposal.vectors)
+
+    def contenders(self) -> int:
+        return self._criterion.contenders(self._values, self._reader.shift_bound)
+
+    def _stride(self, goals: Floats) -> int:
+        """Return how many steps are unlikely to overshoot the goals, at the latest rate."""
+        misfits = self._proposal.misfits
+        level, distance = math.log(misfits.max()), math.log((misfits / goals).max())
+        (steps, last_level), self._last_look = self._last_look, (self._steps, level)
+        rate = max((last_level - level) / max(self._steps - steps, 1), _SLOWEST_RATE)
+        return min(int(_SHARE_OF_WAY * distance / rate), self._steps // 2)
+
+    def _expand(self, width: int) -> int:
+        space = self._space
+        if width == 0:
+            # The products lead nowhere new, so only a random vector can.
+            space.add_direction(self._stream.standard_normal(self._reader.size))
+        width = min(max(width, 1), space.pending)
+        return space.expand(width, self._reader.multiply) if width else 0
+
+    def _propose(self) -> Proposal:
+        space, criterion = self._space, self._criterion
+        with without_blas_threads(space.count):
+            values, columns = np.linalg.eigh(space.projection)
+            order = criterion.order(values)
+            self._values, self._coordinates = values[order], columns.T[order]
+            self._admit_contenders()
+            wanted = self._coordinates[: self._wanted]
+            misfits = lengths(space.residuals(wanted))
+        if self._least_misfit <= misfits.max() < _RESOLUTION * np.abs(values).max():
+            misfits[:] = 0
+        self._least_misfit = min(self._least_misfit, float(misfits.max()))
+        ranks = criterion.ranks(self._values[self._wanted - 1 :])
+        emerged = len(ranks) > 1 and misfits.max() < EMERGED_SINE * (ranks[0] - ranks[1])
+        self._proposal = Proposal(
+            self._values[: self._wanted], space.vectors(wanted), misfits, emerged=emerged
+        )
+        return self._proposal
+
+    def _admit_contenders(self) -> None:
+        """Want every value that the copy may have misplaced."""
+        if self._reader.on_copy:
+            close = self._criterion.count + self.contenders()
+            self._wanted = max(self._wanted, min(close, self._most_wanted))
+
+    def _choose_block(self, goals: Floats) -> int:
+        """Put the directions to multiply first. Return how many."""
+        space, misfits = self._space, self._proposal.misfits
+        short = misfits > goals
+        if space.pending <= 1 or not short.any():
+            return min(space.pending, 1)
+        residuals = space.residuals(self._coordinates[: len(short)][short]) / misfits[short, None]
+        _, shares, directions = np.linalg.svd(residuals)
+        width = min(max(int((shares > _WORTH_A_VECTOR).sum()), 1), _WIDEST_BLOCK)
+        if width < space.pending:
+            space.turn_pending(directions)
+        return width
+
+    def _restart(self) -> None:
+        kept = min((self._capacity + self._wanted) // 2, self._space.count)
+        negligible = _NEGLIGIBLE * float(self._criterion.limits(self._proposal.values).min())
+        places, ranks = np.arange(kept), self._criterion.ranks(self._values)
+        # A value at the other end that dwarfs the rest would only have to be found again.
+        if self._wanted + 1 < kept < len(ranks) and ranks[-2] - ranks[-1] > ranks[0] - ranks[-2]:
+            places[-1] = len(ranks) - 1
+        self._values = self._values[places]
+        self._space.shrink(self._values, self._coordinates[places], negligible)
+        self._coordinates = np.eye(kept)

@@ -1,0 +1,120 @@
+"""Every read of the matrix in a search, counted in one place."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from opamp import _core
+from opamp._matrices.interface import Approximation, Matrix
+from opamp._matrices.stepping import Landed, Stepper
+from opamp._matrices.summary import Summary
+from opamp._solvers.carrier import Carrier
+from opamp._solvers.lookout import Lookout
+from opamp._support.types import Floats
+
+# Ignoring one triangle must move no residual by more than this share of the tolerance.
+_NEGLIGIBLE = 1e-3
+# An eigenvector on s rows has a value of at most 127 s steps of the copy, and so under 42 s times
+# its shift bound. Rounding the vectors moves that value by vector_error/√s of itself, less three
+# quarters for Lanczos's averaging over steps and both directions. Three times that is allowed for.
+_ROUNDED_VECTOR_SHIFT = 3 * 0.25 * math.sqrt(42)
+
+
+class Reader:
+    """Multiplies in units of ±‖M‖_F/√n, by the caller's entries or by a cheaper working matrix.
+
+    Attributes
+    ----------
+    unit
+        What a value here is multiplied by to be the caller's. It is negative for the lowest pairs.
+    centre, spread
+        The mean and the standard deviation of the eigenvalues.
+    working, error
+        What most passes read, and the expected error in its product with a unit vector.
+    rider
+        A lookout whose vectors go along with every pass over the working matrix.
+    """
+
+    def __init__(self, matrix: Matrix, summary: Summary, sign: float, tol: float) -> None:
+        self.matrix, self.summary, self.size = matrix, summary, matrix.shape[0]
+        self.unit = sign * (summary.scale or 1.0)
+        self.centre, self.spread = summary.centre / self.unit, summary.spread / abs(self.unit)
+        self.passes = float(summary.passes)
+        self.rider: Lookout | None = None
+        self._carrier: Carrier | None = None
+        self._mirrored = matrix.mirrored()
+        symmetric = summary.asymmetry * math.sqrt(self.size) <= _NEGLIGIBLE * tol
+        self._exact = self._mirrored if symmetric else matrix
+        self.use(None)
+
+    def use(self, copy: Approximation | None) -> None:
+        """Work on a copy from now on, or on the matrix itself."""
+        self._copy, self.on_copy = copy, copy is not None
+        self.working = copy.matrix if copy else self._mirrored
+        self.error = 0.0 if self._exact is self._mirrored else self.summary.asymmetry
+        if copy is not None:
+            # The diagonal meets the vectors before they are rounded.
+            of_vectors = copy.vector_error * self.summary.off_diagonal
+            self.error += math.hypot(copy.error, of_vectors) / abs(self.unit)
+
+    def shift_bound(self, value: float) -> float:
+        """Return how far the working matrix can move an eigenvalue of about this size."""
+        if self._copy is None:
+            return 0.0
+        of_entries = self._copy.shift_bound / abs(self.unit)
+        rounding = _ROUNDED_VECTOR_SHIFT * self._copy.vector_error
+        # A constant on the diagonal is no part of what the rounded vectors meet.
+        from_centre = abs(value - self.centre) + self.summary.diagonal_std / abs(self.unit)
+        of_vectors = rounding * math.sqrt(of_entries * min(abs(value), from_centre))
+        return math.hypot(of_entries, of_vectors)
+
+    def multiply(self, vectors: Floats) -> Floats:
+        """Multiply by the working matrix."""
+        if self.rider is None:
+            return self._multiply(self.working, vectors)
+        products = self._multiply(self.working, np.concatenate([vectors, self.rider.vectors()]))
+        self._advance(self.rider, products[len(vectors) :])
+        return products[: len(vectors)]
+
+    def multiply_exactly(self, vectors: Floats) -> Floats:
+        """Multiply by the caller's entries."""
+        return self._multiply(self._exact, vectors)
+
+    def sweep(self, run: Callable[[_core.Triangle, Floats], Floats]) -> None:
+        """Give a compiled pass the working triangle and the riders, whose products it returns."""
+        assert self.working.triangle is not None
+        self.passes += 1
+        riders = np.empty((0, self.size)) if self.rider is None else self.rider.vectors()
+        products = run(self.working.triangle, riders)
+        if self.rider is not None:
+            self._advance(self.rider, products / self.unit)
+
+    def run_pass(self, recursion: Stepper, width: int) -> Iterator[Landed]:
+        """Update every row of `width` vectors from the caller's entries, in the caller's units."""
+        # Late replies carry over to the next pass, so the matrix must meet the same carrier again.
+        if self._carrier is None or self._carrier.recursion is not recursion:
+            self._carrier = Carrier(recursion, self.unit)
+        self._carrier.rider, rows = self.rider, 0
+        for sent, products in self.matrix.run_pass(self._carrier):
+            rows += sent.shape[1] * self.matrix.passes_for(len(sent))
+            yield Landed(sent[:width], products[:width])
+        self.passes += rows / self.size
+
+    def entries(self) -> Floats:
+        """Return the whole matrix in a new array."""
+        self.passes += self.matrix.passes_for(self.size)
+        entries = self.matrix.to_array()
+        entries /= self.unit
+        return entries
+
+    def _advance(self, rider: Lookout, products: Floats) -> None:
+        rider.advance(products)
+        if rider.is_done():
+            self.rider = None
+
+    def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:
+        self.passes += matrix.passes_for(len(vectors))
+        products = matrix.multiply_all(vectors)
+        products /= self.unit
+        return products

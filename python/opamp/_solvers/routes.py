@@ -1,0 +1,117 @@
+"""Choose the first solver for a matrix, and the vectors that it begins from."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from opamp._matrices.basis import orthonormal
+from opamp._matrices.interface import Matrix
+from opamp._solvers import lapack
+from opamp._solvers.criterion import Criterion
+from opamp._solvers.krylov import Krylov
+from opamp._solvers.reader import Reader
+from opamp._solvers.row_sweeps import RowSweeps
+from opamp._solvers.solver import Block, Solver
+from opamp._solvers.triangle_sweeps import TriangleSweeps
+from opamp._support.memory import free_memory
+from opamp._support.types import Floats
+
+#: Where a further vector costs less than this share of a pass, a few of them ride along.
+CHEAP_VECTOR = 0.5
+# With this share of all the pairs, keeping a basis orthogonal costs as much as LAPACK. A matrix
+# that must be formed a column at a time needs the larger share.
+_MANY_PAIRS, _MANY_PAIRS_BY_COLUMNS = 0.1, 0.3
+# On a small matrix the iterations' bookkeeping counts too. Decomposing one of this many rows takes
+# about as long as iterating for one more pair beyond the first dozen.
+_FEW_PAIRS, _ROWS_FOR_A_PAIR = 12, 330
+# With less spread than this beside the diagonal, centring would leave only rounding errors.
+_LEAST_SPREAD = 1e-10
+# Sweeps take half of Lanczos's passes, but carry every vector through each.
+_COST_OF_SWEEPS_BY_ROWS = 2.5
+# A triangle's sweep decomposes a matrix of this size for each block of rows. The model of a few
+# outliers above noise also needs many rows for each.
+_WIDEST_SWEEP, _ROWS_PER_OUTLIER = 24, 32
+# Where a pass costs little, wider blocks lose to Lanczos on one vector.
+_WIDEST_LIGHT_BLOCK = 4
+# A block start shows a value that is repeated this often in one run, and more slow it.
+_KRYLOV_BLOCK = 4
+
+
+def suits_lapack(matrix: Matrix, count: int, max_passes: float) -> bool:
+    """Tell whether a whole decomposition is fastest, and affordable."""
+    size, passes = matrix.shape[0], matrix.passes_for(matrix.shape[0])
+    if passes == 1 and size <= lapack.SMALL_SIZE:
+        return True
+    if passes == 1:
+        many = count >= min(size * _MANY_PAIRS, _FEW_PAIRS + (size / _ROWS_FOR_A_PAIR) ** 3)
+    else:
+        many = count >= size * _MANY_PAIRS_BY_COLUMNS
+    return (
+        many
+        and (passes == 1 or passes + count < max_passes)
+        and lapack.COPIES * 8 * size * size < free_memory()
+    )
+
+
+def suits_blocks(matrix: Matrix, count: int) -> bool:
+    """Tell whether to multiply this many vectors together, as sweeps and anchors must."""
+    return count <= _WIDEST_LIGHT_BLOCK or not matrix.is_light
+
+
+def after_sweeps(reader: Reader, count: int, handed: Block) -> Block:
+    """Return the Krylov solver's opening, given what sweeps of `count` vectors handed over."""
+    if count == 1 or not reader.matrix.is_light:
+        return handed
+    # Their sum leads to all of them, in a fraction of a block's products.
+    reader.use(None)
+    return Block(orthonormal(handed.vectors[:count].sum(axis=0, keepdims=True)))
+
+
+def first_solver(
+    reader: Reader,
+    criterion: Criterion,
+    stream: np.random.Generator,
+    start: Floats | None,
+    *,
+    may_sweep: bool,
+) -> tuple[Solver, Block]:
+    """Return an iterative solver and its opening."""
+    count, working = criterion.count, reader.working
+    given = np.empty((0, reader.size)) if start is None else orthonormal(start)
+    may_sweep = (
+        may_sweep
+        and suits_blocks(reader.matrix, count)
+        and reader.spread >= _LEAST_SPREAD
+        and reader.size > lapack.SMALL_SIZE
+        and len(given) <= count <= min(_WIDEST_SWEEP, reader.size / _ROWS_PER_OUTLIER)
+    )
+    if may_sweep and working.triangle is not None:
+        return TriangleSweeps(reader, count), _opening(reader, stream, given, count)
+    cost = 1 + working.vector_cost * (count - 1)
+    if (
+        may_sweep
+        and working.splits_by_rows
+        and not working.is_light
+        and cost < min(_COST_OF_SWEEPS_BY_ROWS, max(count, 1.5))
+    ):
+        # Where products are cheap beside the steps' own work, the lookout's are the better buy.
+        cheap_lookout = CHEAP_VECTOR <= working.vector_cost < 1
+        sweeps = RowSweeps(
+            reader, vouches=start is None and not (criterion.by_size or cheap_lookout)
+        )
+        return sweeps, _opening(reader, stream, given, count)
+    costly_read = working.vector_cost < CHEAP_VECTOR and not reader.matrix.is_light
+    block = _KRYLOV_BLOCK if costly_read else 1
+    width = len(given) + min(max(count - len(given), 0), block)
+    return Krylov(reader, criterion, stream, count), _opening(reader, stream, given, width)
+
+
+def _opening(reader: Reader, stream: np.random.Generator, given: Floats, width: int) -> Block:
+    """Fill `given` up with random vectors. The survey has multiplied one already."""
+    if width == 1 and len(given) == 0:
+        summary, root = reader.summary, math.sqrt(reader.size)
+        return Block(summary.probes[:1] / root, summary.products[:1] / root / reader.unit)
+    random = stream.standard_normal((width - len(given), reader.size))
+    return Block(orthonormal(np.concatenate([given, random])))

@@ -1,0 +1,87 @@
+"""What the driver asks of a solver. Everything here is in the reader's units."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from opamp._support.types import Floats
+
+Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
+
+#: With this many values that a copy cannot tell from the last, the matrix itself is cheaper.
+MOST_CONTENDERS = 4
+#: A misfit ÷ the gap to the other values estimates a vector's error, and below this it has emerged.
+#: At the edge of a bulk that is not yet resolved, Lanczos stays above it.
+EMERGED_SINE = 0.3
+
+
+@dataclass(frozen=True)
+class Block:
+    """Vectors, and their products with the working matrix if those are known."""
+
+    vectors: Floats
+    products: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Pairs as a solver sees them, the most extreme first.
+
+    Attributes
+    ----------
+    vectors
+        Orthonormal.
+    misfits
+        Estimates of ‖Mv − ξv‖.
+    products
+        The working matrix times `vectors`, if the solver has just computed them.
+    mixed
+        Whether `vectors` only span the eigenvectors, and have yet to be told apart.
+    emerged
+        Whether they seem to hold most of each eigenvector that they are heading for.
+    """
+
+    values: Floats
+    vectors: Floats
+    misfits: Floats
+    products: Floats | None = None
+    mixed: bool = False
+    emerged: bool = False
+
+
+class Solver(ABC):
+    """Improves pairs, and never decides when to stop. It returns None where it does not suit."""
+
+    method: Method
+    #: The digits that it gains in a pass ÷ those that Lanczos would.
+    pace = 1.0
+    #: It wants an anchor once its misfits are this many times the working matrix's error. Later
+    #: wastes passes on that error, and sooner needs more anchors.
+    anchor_at = 1.5
+
+    @abstractmethod
+    def start(self, opening: Block) -> Proposal | None:
+        """Begin from some vectors."""
+
+    @abstractmethod
+    def step(self, goals: Floats, passes: float) -> Proposal | None:
+        """Work towards misfits of `goals`, for one pass or more but not beyond `passes`."""
+
+    @abstractmethod
+    def anchor(self, products: Floats) -> Proposal | None:
+        """Take in the true products of the last proposal's vectors."""
+
+    @abstractmethod
+    def handover(self) -> Block:
+        """Return what the next solver should begin from, the best vectors first."""
+
+    def contenders(self) -> int:
+        """Count the further values in sight that the working matrix cannot tell from the last."""
+        return 0
+
+    def kept_weight(self) -> float:
+        """Return the weight that the proposal holds of any larger eigenvector, ÷ |g|.
+
+        Here g is a standard normal. Zero promises nothing, and infinity that there is none.
+        """
+        return 0.0

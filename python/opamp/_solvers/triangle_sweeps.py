@@ -1,0 +1,96 @@
+"""Round-robin OpAMP on a dense matrix, through the compiled triangle sweep."""
+
+import math
+import operator
+from functools import partial
+
+import numpy as np
+
+from opamp import _core
+from opamp._matrices.basis import combinations, lengths
+from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, implied_strength
+from opamp._solvers.reader import Reader
+from opamp._solvers.solver import Block, Method, Proposal, Solver
+from opamp._support.types import Floats
+
+# More blocks save no passes. Each costs a barrier and a decomposition of the slope, which
+# short ones do not repay.
+_MOST_BLOCKS, _FEWEST_BLOCKS, _ROWS_PER_BLOCK = 32, 16, 400
+# The driver hears of progress at least this often.
+_LONGEST_STRIDE = 10
+
+
+class TriangleSweeps(Solver):
+    """Sweeps read the working triangle Q, using M x ≈ M x_anchor + Q (x − x_anchor).
+
+    Each leaves the products of its final vectors, so Rayleigh–Ritz and the misfits cost no pass.
+    """
+
+    method: Method = "opamp"
+    pace = ROUND_ROBIN_PACE
+
+    def __init__(self, reader: Reader, width: int) -> None:
+        self._reader = reader
+        summary = reader.summary
+        blocks = min(max(reader.size // (_ROWS_PER_BLOCK * width), _FEWEST_BLOCKS), _MOST_BLOCKS)
+        self._sweeper = _core.Sweeper(reader.size, blocks, summary.centre, summary.spread, width)
+        self._watch = ContractionWatch(reader)
+        #: What to hand over: the last finite vectors, and the opening until an anchor outdates it.
+        self._latest: list[Block] = []
+        self._first: list[Block] = []
+
+    def start(self, opening: Block) -> Proposal | None:
+        reader, root = self._reader, math.sqrt(self._reader.size)
+        reader.sweep(partial(self._sweeper.start, opening.vectors * root))
+        proposal = self._propose()
+        self._first, self._latest = self._latest, []
+        if proposal is None or not self._watch.suits_start(proposal):
+            return None
+        outliers = [self._watch.outlier(value) for value in proposal.values]
+        if outliers[-1] > 2:
+            strengths = np.array([implied_strength(outlier) for outlier in outliers])
+            self._sweeper.settle(np.ascontiguousarray(self._mixing.T * (root * strengths)))
+            return self._propose()
+        return proposal
+
+    def step(self, goals: Floats, passes: float) -> Proposal | None:
+        reader, watch, emerged = self._reader, self._watch, self._watch.emerged
+        left, excess = min(int(passes), _LONGEST_STRIDE), float((self._misfits / goals).max())
+        while left:
+            self._sweeper.set_noise(watch.noise * reader.unit)
+            sweeps = min(watch.sweeps_short_of(excess), left)
+            for _ in range(sweeps):
+                reader.sweep(self._sweeper.sweep)
+            values, misfits = self._sweeper.measure(reader.unit)
+            if not watch.keeps_up(values, misfits, sweeps):
+                self._propose()
+                return None
+            left, excess = left - sweeps, max(map(operator.truediv, misfits, goals.tolist()))
+            if watch.emerged != emerged or excess <= 1:
+                break
+        return self._propose()
+
+    def anchor(self, products: Floats) -> Proposal | None:
+        unmixing = np.asarray(np.linalg.inv(self._mixing), np.float64)
+        self._sweeper.anchor(combinations(unmixing * self._reader.unit, products))
+        # Products from either side of an anchor do not belong to one matrix.
+        self._first = []
+        return self._propose()
+
+    def handover(self) -> Block:
+        blocks = [*self._latest, *self._first]
+        vectors = np.concatenate([block.vectors for block in blocks])
+        products = np.concatenate([b.products for b in blocks if b.products is not None])
+        norms = lengths(vectors)[:, None]
+        return Block(vectors / norms, products / norms)
+
+    def _propose(self) -> Proposal | None:
+        x, products = self._sweeper.state()
+        products /= self._reader.unit
+        values, self._mixing, vectors, misfits = _core.rayleigh_ritz(x, products)
+        if not math.isfinite(misfits.sum()):
+            return None
+        self._latest, self._misfits = [Block(x, products)], misfits
+        # Without a copy, these are the products that the driver would compute.
+        exact = None if self._reader.error else combinations(self._mixing, products)
+        return Proposal(values, vectors, misfits, exact, emerged=self._watch.emerged)

@@ -1,0 +1,164 @@
+"""SciPy's `eigsh`, so that moving from it is one import."""
+
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, pairs_of
+from opamp._matrices.adapt import as_square_matrix
+from opamp._solvers.search import Which
+from opamp._support.checks import check_integer, check_vector
+
+__all__ = ["eigsh"]
+
+# A float64 product errs by tens of rounding errors. Asking for a lower residual than this gains
+# less than a digit, and can take ten times the passes.
+_FINEST_TOLERANCE = 1e-14
+# ARPACK's defaults, which give `maxiter` its meaning.
+_FEWEST_LANCZOS_VECTORS, _RESTARTS_PER_ROW = 20, 10
+# ARPACK only searches. Ruling out a missed pair can take as long again, and so can going after one.
+_PASSES_PER_PRODUCT = 3
+
+
+def eigsh(
+    A: Any,
+    k: int = 6,
+    M: Any = None,
+    sigma: float | None = None,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    ncv: int | None = None,
+    maxiter: int | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    Minv: Any = None,
+    OPinv: Any = None,
+    mode: str = "normal",
+    rng: Any = None,
+) -> Any:
+    """Find k eigenvalues and vectors of a symmetric matrix, as `scipy.sparse.linalg.eigsh` does.
+
+    The work is that of `opamp.leading_eigenpairs`. A call with `M`, `sigma`, `Minv`, `OPinv`,
+    ``which="SM"`` or ``"BE"``, complex entries or k ≥ n is passed on to SciPy.
+
+    Parameters
+    ----------
+    A : array, sparse matrix, LinearOperator, or any other matrix of `leading_eigenpairs`
+        Of shape (n, n).
+    k : int
+        The number of pairs.
+    M, sigma, Minv, OPinv, mode
+        As in SciPy.
+    which : {"LM", "LA", "SA", "SM", "BE"}
+        The largest by size, the largest, the smallest, the smallest by size, or both ends.
+    v0 : array, shape (n,), optional
+        A guess at a vector.
+    ncv, maxiter : int, optional
+        They limit the passes to three times the products that ARPACK would be allowed.
+    tol : float
+        The largest acceptable residual, as in `leading_eigenpairs`. 0 means as far as rounding
+        allows.
+    return_eigenvectors : bool
+        Whether to return the vectors too.
+    rng : int or Generator, optional
+        Seeds the random vectors. Without it, the same call gives the same result.
+
+    Returns
+    -------
+    values : ndarray, shape (k,)
+        Ascending, or without the vectors, the most extreme last. They are float32 if `A` is, and
+        otherwise float64.
+    vectors : ndarray, shape (n, k)
+        Orthonormal columns of the same type, if `return_eigenvectors`.
+
+    Raises
+    ------
+    scipy.sparse.linalg.ArpackNoConvergence
+        If the passes ran out. Its `eigenvalues` and `eigenvectors` are the pairs that reached
+        `tol`.
+    ValueError
+        If `A` is not finite and symmetric, which SciPy does not check.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from opamp.linalg import eigsh
+    >>> values, vectors = eigsh(np.diag(np.arange(200.0)), k=3)
+    >>> values.round(8), vectors.shape
+    (array([197., 198., 199.]), (200, 3))
+    """
+
+    def pass_on() -> Any:
+        from scipy.sparse import linalg
+
+        # Before version 1.17, SciPy has no `rng`.
+        seeding = {} if rng is None else {"rng": rng}
+        problem: Any = (A, k, M, sigma, which, v0, ncv, maxiter, tol, return_eigenvectors)
+        transforms: Any = (Minv, OPinv, mode)
+        return linalg.eigsh(*problem, *transforms, **seeding)
+
+    dtype = _result_type(A)
+    standard = all(option is None for option in (M, sigma, Minv, OPinv))
+    if dtype is None or not standard or which not in get_args(Which):
+        return pass_on()
+    matrix, count = as_square_matrix(A), check_integer("k", k, minimum=1)
+    size = matrix.shape[0]
+    if count >= size:
+        return pass_on()
+    start = None if v0 is None else check_vector("v0", np.ravel(v0), size)
+    budget = _budget(size, count, ncv, maxiter)
+    if start is not None and not start.any():
+        # ARPACK has an error of its own for this.
+        return pass_on()
+
+    # The result is rounded to its type, so a lower residual would be lost.
+    goal = max(float(tol), _FINEST_TOLERANCE, float(np.finfo(dtype).eps))
+    seed = 0 if rng is None else np.random.default_rng(rng)
+    solution = EigenSearch(count, which, goal, start, budget, seed).run(matrix)
+    pairs = pairs_of(solution)
+    # A search that rounding ended is a success, as it is for ARPACK.
+    if solution.out_of_passes:
+        raise _no_convergence(pairs, goal, dtype)
+    if return_eigenvectors:
+        return _ascending(pairs, np.arange(count), dtype)
+    return pairs.values[::-1].astype(dtype)
+
+
+def _result_type(matrix: object) -> type[np.floating[Any]] | None:
+    """Return the type that SciPy would answer in, or None if float64 cannot hold the entries."""
+    declared = getattr(matrix, "dtype", None)
+    dtype = np.dtype(declared if isinstance(declared, np.dtype | type | str) else np.float64)
+    if dtype.type is np.float32:
+        return np.float32
+    return np.float64 if np.can_cast(dtype, np.float64) else None
+
+
+def _budget(size: int, count: int, ncv: int | None, maxiter: int | None) -> float:
+    """Return the passes that stand for `maxiter` restarts with `ncv` Lanczos vectors."""
+    if ncv is None:
+        ncv = max(2 * count + 1, _FEWEST_LANCZOS_VECTORS)
+    width = min(check_integer("ncv", ncv, minimum=count + 1), size)
+    # Programs often write 1e4, which SciPy takes.
+    restarts = _RESTARTS_PER_ROW * size if maxiter is None else int(maxiter)
+    check_integer("maxiter", restarts, minimum=1)
+    return float(_PASSES_PER_PRODUCT * (width + restarts * (width - count)))
+
+
+def _ascending(
+    pairs: Eigenpairs, places: NDArray[np.intp], dtype: type[np.floating[Any]]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    order = places[pairs.values[places].argsort(kind="stable")]
+    return pairs.values[order].astype(dtype), np.ascontiguousarray(pairs.vectors[:, order], dtype)
+
+
+def _no_convergence(pairs: Eigenpairs, tol: float, dtype: type[np.floating[Any]]) -> Exception:
+    from scipy.sparse.linalg import ArpackNoConvergence
+
+    reached, count = np.flatnonzero(pairs.residuals <= tol), len(pairs.values)
+    doubt = ", but a missed eigenvalue was not ruled out" if len(reached) == count else ""
+    return ArpackNoConvergence(
+        f"No convergence ({pairs.passes:g} passes, {len(reached)}/{count} eigenvectors "
+        f"converged{doubt}); raise maxiter or tol",
+        *_ascending(pairs, reached, dtype),
+    )
