@@ -101,6 +101,9 @@ def end_program(status: int) -> NoReturn:
         if tracker.link.rank != 0:
             tracker.link.send(0, LEAVING)
             tracker.link.poll()
+    if any(0 in tracker.link.dead for tracker in trackers):
+        # So soon after a death, Open MPI 5.0's shutdown hangs about one time in fifteen.
+        os._exit(status)
     stalled = [tracker.needs_abort() for tracker in trackers if tracker.link.rank == 0]
     # A fault-tolerant launch hangs in an abort, and waits for a stopped rank in any case.
     if any(stalled) and not _is_fault_tolerant():
