@@ -5,6 +5,7 @@ add_library(opamp STATIC
   src/dense_triangle.cpp
   src/dispatch.cpp
   src/integer_triangle.cpp
+  src/lanczos.cpp
   src/lookout.cpp
   src/narrow_triangle.cpp
   src/sparse_product.cpp
@@ -26,9 +27,9 @@ if(OPAMP_OPENMP AND OpenMP_CXX_FOUND)
   target_link_libraries(opamp PRIVATE OpenMP::OpenMP_CXX)
 endif()
 
-# One kernel source, compiled once per instruction set. Only these objects get the -m flags.
-function(opamp_add_kernels target)
-  add_library(opamp_${target} OBJECT kernels/table.cpp)
+# The kernels are compiled once per instruction set. Only these objects get the -m flags.
+function(opamp_add_kernels target sources)
+  add_library(opamp_${target} OBJECT ${sources})
   target_compile_definitions(opamp_${target} PRIVATE OPAMP_TARGET=${target})
   target_compile_options(opamp_${target} PRIVATE -ffp-contract=fast ${ARGN})
   target_sources(opamp PRIVATE $<TARGET_OBJECTS:opamp_${target}>)
@@ -37,10 +38,14 @@ endfunction()
 # Ask the compiler, which knows the target better than the host does when cross-compiling.
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" OPAMP_X86_64)
-opamp_add_kernels(baseline)
+set(tables kernels/table.cpp kernels/entry_table.cpp kernels/integer_table.cpp)
+opamp_add_kernels(baseline "${tables}")
 if(OPAMP_X86_64)
-  opamp_add_kernels(avx2 -mavx2 -mfma)
-  opamp_add_kernels(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512bw -mavx512vl)
+  set(avx2 -mavx2 -mfma -mf16c)
+  set(avx512 ${avx2} -mavx512f -mavx512dq -mavx512bw -mavx512vl)
+  opamp_add_kernels(avx2 "${tables}" ${avx2})
+  opamp_add_kernels(avx512 "${tables}" ${avx512})
+  opamp_add_kernels(vnni kernels/integer_table.cpp ${avx512} -mavx512vnni)
 endif()
 
 if(OPAMP_PYTHON)
@@ -49,6 +54,7 @@ if(OPAMP_PYTHON)
   # NO_EXTRAS leaves out link-time optimisation, which thin bindings do not need.
   pybind11_add_module(_core NO_EXTRAS
     bindings/basis.cpp
+    bindings/lanczos.cpp
     bindings/module.cpp
     bindings/products.cpp
     bindings/trace.cpp

@@ -5,9 +5,10 @@
 #include <pybind11/pybind11.h>
 
 #include <string>
+#include <tuple>
 #include <vector>
 
-#include "opamp/views.hpp"
+#include "../src/entries.hpp"
 
 namespace opamp::bindings {
 
@@ -37,17 +38,30 @@ const T* vector_data(const py::array& array, Index size, const std::string& name
   return aligned_data<T>(array, name);
 }
 
-template <class T>
-Dense<T> dense_view(const py::array& matrix) {
-  constexpr Index kItem = sizeof(T);
-  const T* data = aligned_data<T>(matrix, "matrix");
+inline EntryType entry_type(const py::dtype& type) {
+  using E = EntryType;
+  constexpr std::tuple<char, Index, E> kKnown[] = {
+      {'f', 8, E::kFloat64}, {'f', 4, E::kFloat32}, {'f', 2, E::kFloat16}, {'b', 1, E::kBool},
+      {'i', 1, E::kInt8},    {'i', 2, E::kInt16},   {'i', 4, E::kInt32},   {'i', 8, E::kInt64},
+      {'u', 1, E::kUint8},   {'u', 2, E::kUint16},  {'u', 4, E::kUint32},  {'u', 8, E::kUint64}};
+  constexpr char kForeignOrder = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? '>' : '<';
+  for (const auto& [kind, bytes, known] : kKnown) {
+    if (type.kind() == kind && type.itemsize() == bytes && type.byteorder() != kForeignOrder)
+      return known;
+  }
+  throw py::type_error("matrix has the wrong element type");
+}
+
+inline Entries entries_view(const py::array& matrix) {
+  const EntryType type = entry_type(matrix.dtype());
   if (matrix.ndim() != 2) throw py::value_error("matrix must have two dimensions");
-  const Index rows = matrix.shape(0), columns = matrix.shape(1);
-  if (rows == 0 || columns == 0) return {data, rows, columns, 0};
-  if ((columns > 1 && matrix.strides(1) != kItem) || (rows > 1 && matrix.strides(0) % kItem)) {
+  const Index rows = matrix.shape(0), columns = matrix.shape(1), item = matrix.itemsize();
+  if (rows == 0 || columns == 0) return {type, matrix.data(), rows, columns, 0};
+  if (reinterpret_cast<std::uintptr_t>(matrix.data()) % item != 0 ||
+      (columns > 1 && matrix.strides(1) != item) || (rows > 1 && matrix.strides(0) % item)) {
     throw py::value_error("matrix must have contiguous, aligned rows");
   }
-  return {data, rows, columns, rows > 1 ? matrix.strides(0) / kItem : 0};
+  return {type, matrix.data(), rows, columns, rows > 1 ? matrix.strides(0) / item : 0};
 }
 
 // Vectors as the rows of a contiguous array. A negative `count` or `size` accepts any.
@@ -61,12 +75,6 @@ inline Dense<double> vectors_view(const py::array& array, Index count, Index siz
 }
 
 constexpr Index kAny = -1;
-
-// Calls use(Dense<float>) or use(Dense<double>).
-template <class Use>
-auto with_dense(const py::array& matrix, const Use& use) {
-  return holds<float>(matrix) ? use(dense_view<float>(matrix)) : use(dense_view<double>(matrix));
-}
 
 // Rows from a slice with both bounds or an int64 array. A list is copied, so that another Python
 // thread cannot change it between the check and its use.
@@ -109,6 +117,7 @@ py::array filled(py::array::ShapeContainer shape, const Fill& fill) {
 }
 
 void bind_basis(py::module_& module);
+void bind_lanczos(py::module_& module);
 void bind_products(py::module_& module);
 void bind_trace(py::module_& module);
 void bind_triangle(py::module_& module);

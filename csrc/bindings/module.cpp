@@ -43,6 +43,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("has_openmp", &opamp::has_openmp);
   forward_signals();
   opamp::bindings::bind_basis(module);
+  opamp::bindings::bind_lanczos(module);
   opamp::bindings::bind_products(module);
   opamp::bindings::bind_trace(module);
   opamp::bindings::bind_triangle(module);

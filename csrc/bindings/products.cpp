@@ -1,5 +1,7 @@
+#include "../src/block_product.hpp"
 #include "arrays.hpp"
 #include "opamp/product.hpp"
+#include "product.hpp"
 
 namespace opamp::bindings {
 namespace {
@@ -13,12 +15,13 @@ py::array multiply(const Matrix& matrix, const py::array& vectors, const py::obj
 }
 
 py::array dense_product(const py::array& matrix, const py::array& vectors, const py::object& rows) {
-  return with_dense(matrix, [&](auto view) { return multiply(view, vectors, rows); });
+  return multiply(entries_view(matrix), vectors, rows);
 }
 
 py::array float32_product(const py::array& matrix, const py::array& vector,
                           const py::object& rows) {
-  const Dense<float> view = dense_view<float>(matrix);
+  if (!holds<float>(matrix)) throw py::type_error("matrix must be of float32");
+  const Dense<float> view = entries_view(matrix).as<float>();
   const float* x = vector_data<float>(vector, view.columns, "vector");
   const RowsArgument chosen(rows, view.rows);
   return filled<float>({chosen.view().size()},
@@ -26,11 +29,10 @@ py::array float32_product(const py::array& matrix, const py::array& vector,
 }
 
 py::array dense_transposed_product(const py::array& matrix, const py::array& vectors) {
-  return with_dense(matrix, [&](auto view) {
-    const Dense<double> x = vectors_view(vectors, kAny, view.rows, "vectors");
-    return filled({x.rows, view.columns},
-                  [&](double* out) { transposed_products(view, x.data, x.rows, out); });
-  });
+  const Entries view = entries_view(matrix);
+  const Dense<double> x = vectors_view(vectors, kAny, view.rows, "vectors");
+  return filled({x.rows, view.columns},
+                [&](double* out) { transposed_products(view, x.data, x.rows, out); });
 }
 
 template <class T, class I>
@@ -45,18 +47,32 @@ Csr<T, I> csr_view(const py::array& values, const py::array& indices, const py::
           values.size()};
 }
 
-py::array sparse_product(const py::array& values, const py::array& indices, const py::array& starts,
-                         const py::array& vectors, const py::object& rows) {
-  const Index columns = vectors_view(vectors, kAny, kAny, "vectors").columns;
+// Calls use(Csr) with the arrays' own types.
+template <class Use>
+auto with_csr(const py::array& values, const py::array& indices, const py::array& starts,
+              Index columns, const Use& use) {
   const auto with_types = [&](auto value, auto index) {
-    const auto view = csr_view<decltype(value), decltype(index)>(values, indices, starts, columns);
-    return multiply(view, vectors, rows);
+    return use(csr_view<decltype(value), decltype(index)>(values, indices, starts, columns));
   };
   const auto with_value = [&](auto value) {
     return holds<std::int32_t>(indices) ? with_types(value, std::int32_t{})
                                         : with_types(value, std::int64_t{});
   };
   return holds<float>(values) ? with_value(float{}) : with_value(double{});
+}
+
+py::array sparse_product(const py::array& values, const py::array& indices, const py::array& starts,
+                         const py::array& vectors, const py::object& rows) {
+  return with_csr(values, indices, starts, vectors_view(vectors, kAny, kAny, "vectors").columns,
+                  [&](auto view) { return multiply(view, vectors, rows); });
+}
+
+Product square_sparse(const py::array& values, const py::array& indices, const py::array& starts) {
+  return with_csr(values, indices, starts, starts.size() - 1, [](auto view) {
+    return Product{view.rows, [view](const double* x, double* out) {
+                     row_product(view, x, Rows::range(0, view.rows), out);
+                   }};
+  });
 }
 
 }  // namespace
@@ -66,6 +82,8 @@ void bind_products(py::module_& module) {
   module.def("float32_product", &float32_product);
   module.def("transposed_product", &dense_transposed_product);
   module.def("sparse_product", &sparse_product);
+  module.def("square_sparse", &square_sparse, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
+             py::keep_alive<0, 3>());
 }
 
 }  // namespace opamp::bindings

@@ -3,11 +3,13 @@
 #include <memory>
 
 #include "../src/basis.hpp"
+#include "../src/entry_survey.hpp"
+#include "../src/entry_triangle.hpp"
 #include "arrays.hpp"
 #include "guarded.hpp"
 #include "opamp/integer_triangle.hpp"
-#include "opamp/survey.hpp"
 #include "opamp/sweeper.hpp"
+#include "product.hpp"
 
 namespace opamp::bindings {
 namespace {
@@ -34,10 +36,9 @@ std::unique_ptr<SharedTriangle> share(std::unique_ptr<Triangle> triangle) {
 }
 
 std::unique_ptr<SharedTriangle> dense_triangle(const py::array& matrix) {
-  return with_dense(matrix, [](auto view) {
-    py::gil_scoped_release release;
-    return share(std::make_unique<decltype(DenseTriangle(view))>(view));
-  });
+  const Entries view = entries_view(matrix);
+  py::gil_scoped_release release;
+  return share(std::make_unique<EntryTriangle>(view));
 }
 
 std::unique_ptr<SharedTriangle> narrow_triangle(Index size, std::uint64_t seed) {
@@ -52,29 +53,45 @@ py::array multiply_triangle(SharedTriangle& self, const py::array& vectors) {
   });
 }
 
+Product product_of(SharedTriangle& self) {
+  return {self.triangle->size(), [&self](const double* x, double* out) {
+            const Lock lock(self.mutex);
+            self.triangle->multiply(x, out);
+          }};
+}
+
+py::array multiply_rows(SharedTriangle& self, const py::array& vectors, Index begin, Index end) {
+  const IntegerTriangle& copy = self.narrow();
+  const Dense<double> x = vectors_view(vectors, kAny, copy.size(), "vectors");
+  Rows::range(begin, end).check(copy.size());
+  return filled({x.rows, end - begin}, [&](double* out) {
+    const Lock lock(self.mutex);
+    copy.multiply_rows(x.data, x.rows, begin, end, out);
+  });
+}
+
 void pack(SharedTriangle& self, const py::array& matrix) {
   IntegerTriangle& copy = self.narrow();
-  with_dense(matrix, [&](auto view) {
-    py::gil_scoped_release release;
-    const Lock lock(self.mutex);
-    copy.pack(view);
-  });
+  const Entries view = entries_view(matrix);
+  py::gil_scoped_release release;
+  const Lock lock(self.mutex);
+  view.visit([&](auto floats) { copy.pack(floats); },
+             [] { throw std::invalid_argument("only a survey packs entries of this type"); });
 }
 
 py::tuple dense_survey(const py::array& block, Index first_row, const py::array& probe,
                        SharedTriangle* shared) {
   IntegerTriangle* copy = shared ? &shared->narrow() : nullptr;
-  return with_dense(block, [&](auto view) {
-    const double* x = vector_data(probe, view.columns, "probe");
-    Doubles norms(view.rows), product(view.rows), transposed(view.columns);
-    const Survey out = {norms.mutable_data(), product.mutable_data(), transposed.mutable_data()};
-    {
-      py::gil_scoped_release release;
-      const auto lock = shared ? std::unique_lock(shared->mutex) : std::unique_lock<std::mutex>();
-      copy ? survey_and_pack(view, first_row, x, out, *copy) : survey(view, first_row, x, out);
-    }
-    return py::tuple(py::make_tuple(norms, product, transposed));
-  });
+  const Entries view = entries_view(block);
+  const double* x = vector_data(probe, view.columns, "probe");
+  Doubles norms(view.rows), product(view.rows), transposed(view.columns);
+  const Survey out = {norms.mutable_data(), product.mutable_data(), transposed.mutable_data()};
+  {
+    py::gil_scoped_release release;
+    const auto lock = shared ? std::unique_lock(shared->mutex) : std::unique_lock<std::mutex>();
+    survey_entries(view, first_row, x, out, copy);
+  }
+  return py::make_tuple(norms, product, transposed);
 }
 
 Index width_of(SharedSweeper& self) { return self.fixed().width(); }
@@ -151,6 +168,8 @@ void bind_triangle(py::module_& module) {
       .def("pack", &pack)
       .def("error", [](SharedTriangle& self) { return self.narrow().error(); })
       .def("shift_bound", [](SharedTriangle& self) { return self.narrow().shift_bound(); })
+      .def("product", &product_of, py::keep_alive<0, 1>())
+      .def("multiply_rows", &multiply_rows)
       .def("multiply", &multiply_triangle);
   module.attr("vector_error") = IntegerTriangle::kVectorError;
   module.def("survey", &dense_survey);

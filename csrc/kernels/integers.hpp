@@ -86,6 +86,7 @@ template <int Width, bool Reads, bool Spreads>
   // A lane gains under 2²⁴ from each vector of columns, and holds 2³¹.
   constexpr Index kSafeColumns = 128 * 2 * kIntLanes;
   const ByteTraffic own = traffic;  // A copy cannot be changed by the stores.
+  const ByteTile fetched = Reads ? read : spread;
   SpreadWeights weights[Width];
   for (int v = 0; v < Width && Spreads; ++v) weights[v] = SpreadWeights(own.weights[v]);
   for (Index left = columns.begin; left < columns.end; left += kSafeColumns) {
@@ -93,8 +94,8 @@ template <int Width, bool Reads, bool Spreads>
     const RoundedColumns* x = own.x + left / kRoundedColumns;
     Ints totals[kQuads][Width] = {};
     for (Index j = left; j < right; j += kRoundedColumns, ++x) {
-      OPAMP_UNROLL for (Index line = 0; line < 2 * kQuads && Reads; ++line) {
-        prefetch<3>(read.data + line / 2 * read.stride + kQuad * j,
+      OPAMP_UNROLL for (Index line = 0; line < 2 * kQuads; ++line) {
+        prefetch<3>(fetched.data + line / 2 * fetched.stride + kQuad * j,
                     kBytesAhead + line % 2 * kLineBytes);
       }
       OPAMP_UNROLL for (Index offset = 0; offset < kHalf; offset += kIntLanes) {

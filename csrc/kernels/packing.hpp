@@ -1,7 +1,7 @@
 // Rounding rows to bytes.
 #pragma once
 
-#include "simd.hpp"
+#include "simd_loads.hpp"
 
 namespace opamp::kernels {
 namespace {

@@ -1,7 +1,7 @@
 // Products of a few rows with a vector, and their transposes.
 #pragma once
 
-#include "simd.hpp"
+#include "simd_loads.hpp"
 
 namespace opamp::kernels {
 namespace {

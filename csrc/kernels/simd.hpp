@@ -1,5 +1,5 @@
-// Vectors as wide as this translation unit's instruction set. Intrinsics appear only here and in
-// simd_bytes.hpp.
+// Vectors as wide as this translation unit's instruction set. Intrinsics appear only in the files
+// named simd.
 #pragma once
 
 #if defined(__SSE2__)
@@ -27,6 +27,19 @@ constexpr int kVectorBytes = 64;
 constexpr int kVectorBytes = 32;
 #else
 constexpr int kVectorBytes = 16;
+#endif
+
+// An intrinsic for a whole vector, and one for half of it.
+#if defined(__AVX512F__)
+#define OPAMP_X86(name, ...) _mm512_##name(__VA_ARGS__)
+#define OPAMP_X86_HALF(name, ...) _mm256_##name(__VA_ARGS__)
+using Native = __m512i;
+using NativeHalf = __m256i;
+#elif defined(__AVX2__)
+#define OPAMP_X86(name, ...) _mm256_##name(__VA_ARGS__)
+#define OPAMP_X86_HALF(name, ...) _mm_##name(__VA_ARGS__)
+using Native = __m256i;
+using NativeHalf = __m128i;
 #endif
 
 #if defined(__AVX512F__) || defined(__aarch64__)
@@ -67,46 +80,6 @@ inline Packed load_bytes(const void* from) {
   Packed packed;
   __builtin_memcpy(&packed, from, sizeof packed);
   return packed;
-}
-
-// Reads one vector of V from entries of type T.
-template <class V, class T>
-inline Vector<V> load(const T* from) {
-  static_assert(sizeof(T) == sizeof(V), "a conversion needs its own load");
-  return load_bytes<Vector<V>>(from);
-}
-
-template <>
-inline Vector<double> load<double, float>(const float* from) {
-#if defined(__AVX512F__)
-  return _mm512_cvtps_pd(_mm256_loadu_ps(from));
-#elif defined(__AVX2__)
-  return _mm256_cvtps_pd(_mm_loadu_ps(from));
-#elif defined(__SSE2__)
-  return _mm_cvtps_pd(_mm_castsi128_ps(_mm_set_epi64x(0, load_bytes<long long>(from))));
-#elif defined(__aarch64__)
-  return vcvt_f64_f32(vld1_f32(from));
-#else
-  return Vector<double>{from[0], from[1]};
-#endif
-}
-
-template <>
-inline Vector<float> load<float, std::int8_t>(const std::int8_t* from) {
-#if defined(__AVX512F__)
-  return _mm512_cvtepi32_ps(_mm512_cvtepi8_epi32(load_bytes<__m128i>(from)));
-#elif defined(__AVX2__)
-  return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_cvtsi64_si128(load_bytes<long long>(from))));
-#elif defined(__SSE2__)
-  __m128i bytes = _mm_cvtsi32_si128(load_bytes<int>(from));
-  bytes = _mm_unpacklo_epi8(bytes, bytes);
-  return _mm_cvtepi32_ps(_mm_srai_epi32(_mm_unpacklo_epi16(bytes, bytes), 24));
-#elif defined(__aarch64__)
-  const int8x8_t bytes = vcreate_s8(load_bytes<std::uint32_t>(from));
-  return vcvtq_f32_s32(vmovl_s16(vget_low_s16(vmovl_s8(bytes))));
-#else
-  return Vector<float>{float(from[0]), float(from[1]), float(from[2]), float(from[3])};
-#endif
 }
 
 // Rounds each lane to the nearest byte. A lane beyond ±127 gives any byte.

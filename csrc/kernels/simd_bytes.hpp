@@ -1,20 +1,12 @@
 // Vectors of bytes, four to a lane.
 #pragma once
 
-#include "simd.hpp"
+#include "simd_loads.hpp"
 
 namespace opamp::kernels {
 namespace {
 
 using Ints = Vector<std::int32_t>;
-
-#if defined(__AVX512F__)
-#define OPAMP_X86(name, ...) _mm512_##name(__VA_ARGS__)
-using Native = __m512i;
-#elif defined(__AVX2__)
-#define OPAMP_X86(name, ...) _mm256_##name(__VA_ARGS__)
-using Native = __m256i;
-#endif
 
 // The sum of the products of each two neighbouring bytes, unsigned by signed. It must fit 16 bits.
 inline Vector<std::int16_t> multiply_pairs(Ints bytes, Ints digits) {
@@ -33,7 +25,9 @@ inline Vector<std::int16_t> multiply_pairs(Ints bytes, Ints digits) {
 inline Ints add_products(Ints total, Ints bytes, Ints digits, Ints more_bytes, Ints more_digits,
                          Ints scales) {
   const auto pairs = multiply_pairs(bytes, digits) + multiply_pairs(more_bytes, more_digits);
-#if defined(OPAMP_X86)
+#if defined(__AVX512VNNI__)
+  return (Ints)_mm512_dpwssd_epi32((Native)total, (Native)pairs, (Native)scales);
+#elif defined(OPAMP_X86)
   return total + (Ints)OPAMP_X86(madd_epi16, (Native)pairs, (Native)scales);
 #elif defined(__SSE2__)
   return total + (Ints)_mm_madd_epi16((__m128i)pairs, (__m128i)scales);
@@ -89,8 +83,6 @@ inline void add_folded(double* sums, Ints lanes) {
   for (const auto& quad : quads) total += __builtin_convertvector(quad, Four);
   __builtin_memcpy(sums, &total, sizeof total);
 }
-
-#undef OPAMP_X86
 
 }  // namespace
 }  // namespace opamp::kernels

@@ -1,10 +1,8 @@
 // Compiled once per instruction set, with OPAMP_TARGET as its name.
 #include "table.hpp"
 
-#include "digits.hpp"
 #include "exchange.hpp"
 #include "gather.hpp"
-#include "integers.hpp"
 #include "packing.hpp"
 #include "products.hpp"
 #include "scans.hpp"
@@ -21,10 +19,7 @@ constexpr Table table = {
      find_beyond<double>, round_quad<double>, scan_and_round<double>},
     {scan_rows<float>, scan_and_draft<float>, scan_within<float>, quantise<float>,
      find_beyond<float>, round_quad<float>, scan_and_round<float>},
-    exchange<double, double>,
-    exchange<float, double>,
     exchange<std::int8_t, float>,
-    {unit_for, round_columns, round_weights, exchange_bytes},
     {gather<double, std::int32_t>, gather<double, std::int64_t>},
     {gather<float, std::int32_t>, gather<float, std::int64_t>},
 };

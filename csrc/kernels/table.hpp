@@ -13,10 +13,10 @@ constexpr int kProductRows = 8;
 // A scan holds three sums and a weight a row, so it takes fewer.
 constexpr int kScanRows = 4;
 
-// A sweep reads each tile twice, and two tiles must stay in the second cache. Narrow rows are
-// short enough for eight, which halves the traffic to the vectors.
-template <class T>
-constexpr int kTileRows = sizeof(T) == 1 ? 8 : 4;
+// A sweep reads each tile twice, and two tiles must stay in the second cache. Only a narrow copy is
+// summed in float. Its rows are short enough for eight, which halves the traffic to the vectors.
+template <class V>
+constexpr int kTileRows = sizeof(V) == sizeof(float) ? 8 : 4;
 
 // `count` neighbouring rows, `stride` elements apart.
 template <class T>
@@ -105,9 +105,42 @@ struct Traffic {
 };
 
 // For each vector, dots[r] += (row r of `read`) · x and sums += Σ_r weights[r] × (row r of
-// `spread`), in one loop. The tiles may be the same or empty, and have at most kTileRows<T> rows.
-template <class T, class V>
-using Exchange = void (*)(Tile<T> read, Tile<T> spread, Span columns, const Traffic<V>& traffic);
+// `spread`), in one loop. The tiles may be the same or empty, and have at most kTileRows<V> rows.
+template <class V>
+using Exchange = void (*)(Tile<void> read, Tile<void> spread, Span columns,
+                          const Traffic<V>& traffic);
+
+enum class EntryType {
+  kFloat64,
+  kFloat32,
+  kFloat16,
+  kBool,
+  kInt8,
+  kInt16,
+  kInt32,
+  kInt64,
+  kUint8,
+  kUint16,
+  kUint32,
+  kUint64,
+  kCount
+};
+
+constexpr int kMirrorGrain = 8;
+
+// What reads one type of the caller's entries where they lie.
+struct EntryReader {
+  Index bytes;
+  Exchange<double> exchange;
+  // Adds what some rows of a lower triangle, and their mirror images, give to a product. They begin
+  // at a multiple of kMirrorGrain.
+  void (*mirror_rows)(const void* matrix, Index stride, Span rows, const double* x, double* sums);
+  void (*widen)(const void* entries, Index count, double* out);
+};
+
+struct EntryReaders {
+  EntryReader by_type[static_cast<int>(EntryType::kCount)];
+};
 
 // In integers, a vector's entry is a unit × a scale × a digit. Two neighbours share their scale
 // with the two that lie half a set further on. Before rounding, their positive digits add up to at
@@ -188,10 +221,7 @@ struct Table {
   Products<float, float> float_products;
   Scans<double> double_scans;
   Scans<float> float_scans;
-  Exchange<double, double> double_exchange;
-  Exchange<float, double> float_exchange;
-  Exchange<std::int8_t, float> narrow_exchange;
-  Integers integers;
+  Exchange<float> narrow_exchange;
   Gathers<double> double_gathers;
   Gathers<float> float_gathers;
 };

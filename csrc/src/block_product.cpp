@@ -20,21 +20,19 @@ Index stretch_for(Index width) {
 }
 
 // A further vector costs about a third of what reading the rows does.
-template <class T>
-int threads_for_block(Index rows, Index columns, Index width) {
-  return threads_for(rows * columns * Index{sizeof(T)} * (width + 2) / 3);
+int threads_for_block(const Entries& matrix, Index rows, Index width) {
+  return threads_for(rows * matrix.columns * matrix.cost() * (width + 2) / 3);
 }
 
 }  // namespace
 
-template <class T>
-void dot_vectors(const Dense<T>& matrix, Rows rows, const Dense<double>& vectors, double* out) {
+void dot_vectors(const Entries& matrix, Rows rows, const Dense<double>& vectors, double* out) {
   const Index count = rows.size(), width = vectors.rows;
   if (count == 0 || width == 0) return;
-  const auto exchange = kernels::exchange<T>();
-  const int threads = threads_for_block<T>(count, matrix.columns, width);
+  const auto exchange = kernels::reader(matrix.type).exchange;
+  const int threads = threads_for_block(matrix, count, width);
   // A few long rows, as a basis has, are shared evenly only by their columns.
-  const bool by_columns = count < 16 * kRows * threads;
+  const bool by_columns = matrix.type == EntryType::kFloat64 && count < 16 * kRows * threads;
   const Index tiles = (count + kRows - 1) / kRows, tile_dots = width * kRows;
   const Index parts = by_columns ? threads : 1, part_dots = tiles * tile_dots + kColumnGrain;
   std::vector<double> dots(parts * part_dots);
@@ -49,7 +47,7 @@ void dot_vectors(const Dense<T>& matrix, Rows rows, const Dense<double>& vectors
         const Index top = tile * kRows, end = std::min(top + kRows, count);
         for (Index k = top, run; k < end; k += run) {
           for (run = 1; k + run < end && rows[k + run] == rows[k] + run;) ++run;
-          exchange({matrix.row(rows[k]), matrix.stride, run}, {}, stretch,
+          exchange(matrix.tile(rows[k], run), {}, stretch,
                    {vectors.data, nullptr, vectors.stride, width, part + tile * tile_dots + k - top,
                     nullptr, 0});
         }
@@ -66,46 +64,58 @@ void dot_vectors(const Dense<T>& matrix, Rows rows, const Dense<double>& vectors
   }
 }
 
-template <class T>
-void add_combinations(const Dense<T>& matrix, const double* weights, Index width, double factor,
+void add_combinations(const Entries& matrix, const double* weights, Index width, double factor,
                       double* sums) {
   if (matrix.rows == 0 || width == 0) return;
-  const auto exchange = kernels::exchange<T>();
+  const auto exchange = kernels::reader(matrix.type).exchange;
   std::vector<double> by_tile((matrix.rows + kRows) * width);
   for (Index v = 0; v < width; ++v) {
     for (Index r = 0; r < matrix.rows; ++r) {
       by_tile[(r / kRows * width + v) * kRows + r % kRows] = factor * weights[v * matrix.rows + r];
     }
   }
-  run_team(threads_for_block<T>(matrix.rows, matrix.columns, width), [&](Member member) {
+  run_team(threads_for_block(matrix, matrix.rows, width), [&](Member member) {
     const Span columns = member.share({0, matrix.columns}, kColumnGrain);
     for (Index left = columns.begin; left < columns.end; left += stretch_for(width)) {
       const Span stretch = {left, std::min(left + stretch_for(width), columns.end)};
       for (Index top = 0; top < matrix.rows && !member.interrupted(); top += kRows) {
-        exchange({}, {matrix.row(top), matrix.stride, std::min(kRows, matrix.rows - top)}, stretch,
+        exchange({}, matrix.tile(top, std::min(kRows, matrix.rows - top)), stretch,
                  {nullptr, sums, matrix.columns, width, nullptr, &by_tile[top * width], 0});
       }
     }
   });
 }
 
+void row_products(const Entries& matrix, const double* vectors, Index width, Rows rows,
+                  double* out) {
+  const auto as_block = [&] {
+    rows.check(matrix.rows);
+    dot_vectors(matrix, rows, {vectors, width, matrix.columns, matrix.columns}, out);
+  };
+  if (width != 1) return as_block();
+  matrix.visit([&](auto floats) { row_product(floats, vectors, rows, out); }, as_block);
+}
+
+void transposed_products(const Entries& matrix, const double* vectors, Index width, double* out) {
+  const auto as_block = [&] {
+    std::fill_n(out, width * matrix.columns, 0.0);
+    add_combinations(matrix, vectors, width, 1, out);
+  };
+  if (width != 1) return as_block();
+  matrix.visit([&](auto floats) { transposed_product(floats, vectors, out); }, as_block);
+}
+
 template <class T>
 void row_products(const Dense<T>& matrix, const double* vectors, Index width, Rows rows,
                   double* out) {
-  if (width == 1) return row_product(matrix, vectors, rows, out);
-  rows.check(matrix.rows);
-  dot_vectors(matrix, rows, {vectors, width, matrix.columns, matrix.columns}, out);
+  row_products(Entries(matrix), vectors, width, rows, out);
 }
 
 template <class T>
 void transposed_products(const Dense<T>& matrix, const double* vectors, Index width, double* out) {
-  if (width == 1) return transposed_product(matrix, vectors, out);
-  std::fill_n(out, width * matrix.columns, 0.0);
-  add_combinations(matrix, vectors, width, 1, out);
+  transposed_products(Entries(matrix), vectors, width, out);
 }
 
-template void dot_vectors(const Dense<double>&, Rows, const Dense<double>&, double*);
-template void add_combinations(const Dense<double>&, const double*, Index, double, double*);
 template void row_products(const Dense<double>&, const double*, Index, Rows, double*);
 template void row_products(const Dense<float>&, const double*, Index, Rows, double*);
 template void transposed_products(const Dense<double>&, const double*, Index, double*);

@@ -1,36 +1,86 @@
+#include "entry_triangle.hpp"
 #include "float_exchanger.hpp"
 #include "triangle_pass.hpp"
 
 namespace opamp {
 namespace {
 
-template <class T>
-struct DenseStore {
-  using Entry = T;
-  static constexpr Index kRows = kernels::kTileRows<T>;
+constexpr Index kRows = kernels::kTileRows<double>;
 
-  const Dense<T>& matrix;
-  const std::vector<double>& diagonal_entries;
+// Each row's entries from its tile's first row to the diagonal, kRows apart. Kept together, they
+// spare every pass a miss of the cache for each row.
+std::vector<double> read_corners(const Entries& matrix) {
+  if (matrix.rows != matrix.columns) throw std::invalid_argument("matrix must be square");
+  std::vector<double> corners(matrix.rows * kRows);
+  const auto widen = kernels::reader(matrix.type).widen;
+  // From a file, each row may be a read of the disk.
+  run_team(1, [&](Member member) {
+    for (Index i = 0; i < matrix.rows && !member.interrupted(); ++i) {
+      widen(matrix.at(i, i / kRows * kRows), i % kRows + 1, &corners[i * kRows]);
+    }
+  });
+  return corners;
+}
+
+// A sweep has some thirty barriers, so a thread needs four times the usual work to pay.
+int threads_of(const Entries& matrix) {
+  return threads_for(matrix.rows * matrix.rows / 8 * matrix.cost());
+}
+
+struct DenseStore {
+  using Value = double;
+
+  Entries matrix;
+  const std::vector<double>& corners;
 
   Index size() const { return matrix.rows; }
-  double diagonal(Index row) const { return diagonal_entries[row]; }
+  double diagonal(Index row) const { return corners[row * kRows + row % kRows]; }
   double unit() const { return 1; }
   double step(Index) const { return 1; }
   Index first_with_extras(Index row) const { return row; }
   Index kernel_end(Index top) const { return top; }
-
-  kernels::Tile<T> tile(Index top) const {
-    return {matrix.row(top), matrix.stride, std::min(kRows, size() - top)};
-  }
+  auto kernel() const { return kernels::reader(matrix.type).exchange; }
+  auto tile(Index top) const { return matrix.tile(top, std::min(kRows, size() - top)); }
 
   template <class Visit>
   void visit_extras(Index row, Span columns, const Visit& visit) const {
-    for (Index j = row / kRows * kRows; j < columns.end; ++j) visit(j, matrix.row(row)[j]);
+    for (Index j = row / kRows * kRows; j < columns.end; ++j)
+      visit(j, corners[row * kRows + j % kRows]);
   }
 };
 
-template <class T>
-using DensePass = TrianglePass<DenseStore<T>, FloatExchanger<DenseStore<T>>>;
+using DensePass = TrianglePass<DenseStore, FloatExchanger<DenseStore>>;
+
+// A pass's bookkeeping would double the time of one vector's product with a small matrix.
+void multiply_one(const Entries& matrix, const double* x, double* out) {
+  constexpr Index kRowsBetweenLooks = 8 * kernels::kMirrorGrain;
+  constexpr Index kLine = AlignedArray<double>::kLine;
+  const Index size = matrix.rows, stride = (size / kLine + 1) * kLine;
+  const int threads = threads_for(size * size / 2 * matrix.cost());
+  const auto mirror_rows = kernels::reader(matrix.type).mirror_rows;
+  const AlignedArray<double> sums((threads + 1) * stride);
+  const double* aligned_x = std::copy_n(x, size, &sums[threads * stride]) - size;
+  Barrier barrier;
+  run_team(threads, [&](Member member) {
+    const Span rows = member.share_triangle(size, kernels::kMirrorGrain);
+    for (Index top = rows.begin; top < rows.end && !member.interrupted();
+         top += kRowsBetweenLooks) {
+      mirror_rows(matrix.at(0), matrix.stride, {top, std::min(top + kRowsBetweenLooks, rows.end)},
+                  aligned_x, &sums[member.rank * stride]);
+    }
+    barrier.wait(member);
+    const Span share = member.share({0, size}, kLine);
+    std::copy(&sums[share.begin], &sums[share.end], out + share.begin);
+    for (int rank = 1; rank < member.team_size; ++rank) {
+      for (Index i = share.begin; i < share.end; ++i) out[i] += sums[rank * stride + i];
+    }
+  });
+}
+
+void multiply_block(const DenseStore& store, const double* x, Index width, double* out) {
+  if (width == 1) return multiply_one(store.matrix, x, out);
+  DensePass(store, threads_of(store.matrix), width).multiply(x, out);
+}
 
 }  // namespace
 
@@ -44,19 +94,27 @@ void Triangle::sweep_vectors(const std::vector<Index>& bounds, int threads, Inde
   sweep(bounds, threads, update, rest);
 }
 
-template <class T>
-DenseTriangle<T>::DenseTriangle(const Dense<T>& matrix) : matrix_(matrix), diagonal_(matrix.rows) {
-  if (matrix.rows != matrix.columns) throw std::invalid_argument("matrix must be square");
-  // From a file, each entry may be a read of the disk.
-  run_team(1, [&](Member member) {
-    for (Index i = 0; i < size() && !member.interrupted(); ++i) diagonal_[i] = matrix.row(i)[i];
-  });
+EntryTriangle::EntryTriangle(const Entries& matrix)
+    : matrix_(matrix), corners_(read_corners(matrix)) {}
+
+int EntryTriangle::threads() const { return threads_of(matrix_); }
+
+void EntryTriangle::multiply_vectors(const double* x, Index width, double* out) const {
+  multiply_block({matrix_, corners_}, x, width, out);
 }
 
-// A sweep has some thirty barriers, so a thread needs four times the usual work to pay.
+void EntryTriangle::sweep_vectors(const std::vector<Index>& bounds, int threads, Index width,
+                                  RowUpdate& update, double* rest) const {
+  DensePass({matrix_, corners_}, threads, width).sweep(bounds, update, rest);
+}
+
+template <class T>
+DenseTriangle<T>::DenseTriangle(const Dense<T>& matrix)
+    : matrix_(matrix), corners_(read_corners(matrix)) {}
+
 template <class T>
 int DenseTriangle<T>::threads() const {
-  return threads_for(size() * size() / 8 * Index{sizeof(T)});
+  return threads_of(matrix_);
 }
 
 template <class T>
@@ -72,15 +130,13 @@ void DenseTriangle<T>::sweep(const std::vector<Index>& bounds, int threads, RowU
 
 template <class T>
 void DenseTriangle<T>::multiply_vectors(const double* x, Index width, double* out) const {
-  const DenseStore<T> store = {matrix_, diagonal_};
-  DensePass<T>(store, threads(), width).multiply(x, out);
+  multiply_block({matrix_, corners_}, x, width, out);
 }
 
 template <class T>
 void DenseTriangle<T>::sweep_vectors(const std::vector<Index>& bounds, int threads, Index width,
                                      RowUpdate& update, double* rest) const {
-  const DenseStore<T> store = {matrix_, diagonal_};
-  DensePass<T>(store, threads, width).sweep(bounds, update, rest);
+  DensePass({matrix_, corners_}, threads, width).sweep(bounds, update, rest);
 }
 
 template class DenseTriangle<double>;

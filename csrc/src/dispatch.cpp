@@ -1,5 +1,9 @@
 #include "dispatch.hpp"
 
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
 #include <atomic>
 #include <cstdlib>
 #include <stdexcept>
@@ -9,17 +13,17 @@
 namespace opamp {
 namespace kernels {
 
-#if defined(__x86_64__)
-namespace avx2 {
-extern const Table table;
-}
-namespace avx512 {
-extern const Table table;
-}
-#endif
-namespace baseline {
-extern const Table table;
-}
+#define OPAMP_DECLARE_TARGET(name)   \
+  namespace name {                   \
+  extern const Table table;          \
+  extern const EntryReaders readers; \
+  extern const Integers integers;    \
+  }
+
+OPAMP_DECLARE_TARGET(baseline)
+OPAMP_DECLARE_TARGET(avx2)
+OPAMP_DECLARE_TARGET(avx512)
+OPAMP_DECLARE_TARGET(vnni)
 
 }  // namespace kernels
 
@@ -28,24 +32,40 @@ namespace {
 struct Target {
   const char* name;
   const kernels::Table* table;
+  const kernels::EntryReaders* readers;
+  const kernels::Integers* integers;
 };
 
+#if defined(__x86_64__)
+// Older compilers have no names for F16C and VNNI.
+bool has_feature(unsigned leaf, unsigned bit_of_ecx) {
+  unsigned eax, ebx, ecx, edx;
+  return __get_cpuid_count(leaf, 0, &eax, &ebx, &ecx, &edx) && (ecx & bit_of_ecx);
+}
+#endif
+
 std::vector<Target> detect_targets() {
+  using namespace kernels;
 #if defined(__aarch64__)
   // Every aarch64 CPU has NEON, so there the baseline is the vector build.
-  std::vector<Target> found = {{"neon", &kernels::baseline::table}};
+  const char* plainest = "neon";
 #else
-  std::vector<Target> found = {{"baseline", &kernels::baseline::table}};
+  const char* plainest = "baseline";
 #endif
+  std::vector<Target> found = {
+      {plainest, &baseline::table, &baseline::readers, &baseline::integers}};
 #if defined(__x86_64__)
   __builtin_cpu_init();
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    found.push_back({"avx2", &kernels::avx2::table});
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")) {
-      found.push_back({"avx512", &kernels::avx512::table});
-    }
-  }
+  if (!(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+        has_feature(1, bit_F16C)))
+    return found;
+  found.push_back({"avx2", &avx2::table, &avx2::readers, &avx2::integers});
+  if (!(__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")))
+    return found;
+  found.push_back({"avx512", &avx512::table, &avx512::readers, &avx512::integers});
+  if (has_feature(7, bit_AVX512VNNI))
+    found.push_back({"vnni", &avx512::table, &avx512::readers, &vnni::integers});
 #endif
   return found;
 }
@@ -77,6 +97,12 @@ const Target& current_target() {
 }  // namespace
 
 const kernels::Table& kernels::active() { return *current_target().table; }
+
+const kernels::Integers& kernels::integers() { return *current_target().integers; }
+
+const kernels::EntryReader& kernels::reader(EntryType type) {
+  return current_target().readers->by_type[static_cast<int>(type)];
+}
 
 std::vector<std::string> available_isas() {
   std::vector<std::string> names;

@@ -7,8 +7,10 @@
 
 namespace opamp::kernels {
 
-// Throws if OPAMP_ISA is wrong, so call it outside parallel regions.
+// These throw if OPAMP_ISA is wrong, so call one outside parallel regions first.
 const Table& active();
+const Integers& integers();
+const EntryReader& reader(EntryType type);
 
 template <class T, class V>
 const Products<T, V>& products() {
@@ -27,17 +29,6 @@ const Scans<T>& scans() {
     return active().double_scans;
   } else {
     return active().float_scans;
-  }
-}
-
-template <class T>
-auto exchange() {
-  if constexpr (std::is_same_v<T, double>) {
-    return active().double_exchange;
-  } else if constexpr (std::is_same_v<T, float>) {
-    return active().float_exchange;
-  } else {
-    return active().narrow_exchange;
   }
 }
 

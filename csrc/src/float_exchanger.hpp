@@ -8,14 +8,12 @@ namespace opamp {
 
 template <class Store>
 class FloatExchanger {
-  using Entry = typename Store::Entry;
-
  public:
-  using Value = std::conditional_t<sizeof(Entry) == 1, float, double>;
-  static constexpr Index kTileRows = kernels::kTileRows<Entry>;
+  using Value = typename Store::Value;
+  static constexpr Index kTileRows = kernels::kTileRows<Value>;
 
   FloatExchanger(const Store& store, Index width, Index stride)
-      : store_(store), kernel_(kernels::exchange<Entry>()), stretch_(stride) {
+      : store_(store), kernel_(store.kernel()), stretch_(stride) {
     // Vectors that overflow the second cache are taken a stretch of columns at a time, through a
     // panel of enough rows that their traffic is small beside the entries'.
     constexpr Index kCachedBytes = 600 << 10, kStretchBytes = 256 << 10, kPanelRows = 32;
@@ -32,10 +30,10 @@ class FloatExchanger {
   void exchange(Span read, Span spread, Span columns, kernels::Traffic<Value> traffic) const {
     std::fill_n(traffic.dots, panel_rows_ * traffic.width, Value{0});
     const auto tile = [&](Span rows, Index r) {
-      return rows.begin + r < rows.end ? store_.tile(rows.begin + r) : kernels::Tile<Entry>{};
+      return rows.begin + r < rows.end ? store_.tile(rows.begin + r) : kernels::Tile<void>{};
     };
-    // The hardware fetches for wide entries, unless their rows are cut into stretches.
-    traffic.rows_ahead = sizeof(Entry) == 1 || panel_rows_ > kTileRows ? kTileRows : 0;
+    // The hardware fetches for the caller's entries, unless their rows are cut into stretches.
+    traffic.rows_ahead = sizeof(Value) == sizeof(float) || panel_rows_ > kTileRows ? kTileRows : 0;
     for (Index left = columns.begin; left < columns.end; left += stretch_) {
       kernels::Traffic<Value> part = traffic;
       for (Index r = 0; r < panel_rows_; r += kTileRows) {
@@ -49,7 +47,7 @@ class FloatExchanger {
 
  private:
   const Store& store_;
-  kernels::Exchange<Entry, Value> kernel_;
+  kernels::Exchange<Value> kernel_;
   Index panel_rows_ = kTileRows;
   Index stretch_;
 };

@@ -19,7 +19,7 @@ class IntegerExchanger {
 
   IntegerExchanger(const TiledView& store, Index width, Index stride)
       : store_(store),
-        kernel_(kernels::active().integers),
+        kernel_(kernels::integers()),
         stride_(stride),
         rounded_(width * stride / kStep),
         raised_(width * stride / kBlockGrain),

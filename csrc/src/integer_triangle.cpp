@@ -56,14 +56,17 @@ double IntegerTriangle::shift_bound() const {
 int IntegerTriangle::threads() const { return threads_for(size() * size() / 6); }
 
 void IntegerTriangle::multiply_vectors(const double* x, Index width, double* out) const {
-  const TiledView view(*store_);
-  IntegerPass(view, threads(), width).multiply(x, out);
+  IntegerPass(TiledView(*store_), threads(), width).multiply(x, out);
+}
+
+void IntegerTriangle::multiply_rows(const double* x, Index width, Index begin, Index end,
+                                    double* out) const {
+  IntegerPass(TiledView(*store_), threads(), width).multiply_rows(x, {begin, end}, out);
 }
 
 void IntegerTriangle::sweep_vectors(const std::vector<Index>& bounds, int threads, Index width,
                                     RowUpdate& update, double* rest) const {
-  const TiledView view(*store_);
-  IntegerPass(view, threads, width).sweep(bounds, update, rest);
+  IntegerPass(TiledView(*store_), threads, width).sweep(bounds, update, rest);
 }
 
 template void IntegerTriangle::pack(const Dense<double>&);

@@ -6,11 +6,11 @@
 
 namespace opamp {
 
-constexpr Index kRows = kernels::kTileRows<std::int8_t>;
+constexpr Index kRows = kernels::kTileRows<float>;
 
 class NarrowTriangle::Store {
  public:
-  using Entry = std::int8_t;
+  using Value = float;
 
   // Sums in units of the largest entry stay within float's range.
   explicit Store(const NarrowTriangle& copy) : rows_(copy.rows_), bytes_(copy.bytes_.get()) {
@@ -25,7 +25,9 @@ class NarrowTriangle::Store {
   Index first_with_extras(Index row) const { return row; }
   Index kernel_end(Index top) const { return row_width(top); }
 
-  kernels::Tile<Entry> tile(Index top) const {
+  auto kernel() const { return kernels::active().narrow_exchange; }
+
+  kernels::Tile<void> tile(Index top) const {
     return {bytes_ + row_offset(top), row_width(top), std::min(kRows, size() - top)};
   }
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "aligned_array.hpp"
+#include "entry_survey.hpp"
 #include "opamp/integer_triangle.hpp"
 #include "opamp/narrow_triangle.hpp"
 #include "team.hpp"
@@ -66,19 +67,28 @@ void scan(kernels::Tile<T> tile, Index top, Index size, const double* probe, dou
   scan_rows(tile, {top + tile.count, size}, probe, probe + top, sums, scans);
 }
 
-// Each thread gets a copy of `packer`, which fills a copy of `copy_size` rows.
+// Each thread gets a copy of `packer`, which fills a copy of `copy_size` rows. Entries that are not
+// of type T are widened, a few rows at a time.
 template <class T, class Packer>
-void survey_with(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
+void survey_with(const Entries& block, Index first_row, const double* probe, const Survey& out,
                  const Packer& packer, Index copy_size) {
   const Index size = block.columns;
   if (first_row < 0 || first_row > size - block.rows || copy_size != size) {
     throw std::invalid_argument("the block does not lie within the matrix");
   }
-  kernels::active();  // so that a wrong OPAMP_ISA throws here, and not among the threads
-  const int threads = threads_for(block.rows * size * Index{sizeof(T)});
+  const int threads = threads_for(block.rows * size * block.cost());
   const Index stride = size + AlignedArray<double>::kLine - size % AlignedArray<double>::kLine;
   const AlignedArray<double> thread_sums(threads * stride), aligned_probe(size);
   std::copy_n(probe, size, aligned_probe.data());
+  const bool widens = block.type != Entries(Dense<T>{}).type;
+  const AlignedArray<double> widened(widens ? threads * kScanRows * stride : 0);
+  const auto widen = kernels::reader(block.type).widen;
+  const auto tile = [&](int rank, Index top, Index count) -> kernels::Tile<T> {
+    if (!widens) return {reinterpret_cast<const T*>(block.at(top)), block.stride, count};
+    double* rows = &widened[rank * kScanRows * stride];
+    for (Index r = 0; r < count; ++r) widen(block.at(top + r), size, rows + r * stride);
+    return {reinterpret_cast<const T*>(rows), stride, count};
+  };
 
   run_team(threads, [&](Member member) {
     Packer own = packer;
@@ -89,7 +99,7 @@ void survey_with(const Dense<T>& block, Index first_row, const double* probe, co
       const Index top = std::max(quad, first_row), k = top - first_row;
       const Index count = std::min<Index>(quad + kScanRows, share.end) - top;
       RowScan scans[kScanRows] = {};
-      scan<T>({block.row(k), block.stride, count}, top, size, aligned_probe.data(),
+      scan<T>(tile(member.rank, k, count), top, size, aligned_probe.data(),
               &thread_sums[member.rank * stride], scans, own);
       for (Index r = 0; r < count; ++r) {
         out.squared_norms[k + r] = scans[r].squares;
@@ -104,20 +114,34 @@ void survey_with(const Dense<T>& block, Index first_row, const double* probe, co
   }
 }
 
+template <class T>
+void survey_as(const Entries& block, Index first_row, const double* probe, const Survey& out,
+               IntegerTriangle* copy) {
+  if (!copy)
+    return survey_with<T>(block, first_row, probe, out, RowPacker<T>(nullptr), block.columns);
+  survey_with<T>(block, first_row, probe, out, TilePacker<T>(store_of(*copy)), copy->size());
+  store_of(*copy).index();
+}
+
 }  // namespace
+
+void survey_entries(const Entries& block, Index first_row, const double* probe, const Survey& out,
+                    IntegerTriangle* copy) {
+  const auto run = block.type == EntryType::kFloat32 ? survey_as<float> : survey_as<double>;
+  run(block, first_row, probe, out, copy);
+}
 
 template <class T>
 void survey(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
             NarrowTriangle* narrow) {
-  survey_with(block, first_row, probe, out, RowPacker<T>(narrow),
-              narrow ? narrow->size() : block.columns);
+  survey_with<T>(block, first_row, probe, out, RowPacker<T>(narrow),
+                 narrow ? narrow->size() : block.columns);
 }
 
 template <class T>
 void survey_and_pack(const Dense<T>& block, Index first_row, const double* probe, const Survey& out,
                      IntegerTriangle& copy) {
-  survey_with(block, first_row, probe, out, TilePacker<T>(store_of(copy)), copy.size());
-  store_of(copy).index();
+  survey_entries(block, first_row, probe, out, &copy);
 }
 
 template void survey(const Dense<double>&, Index, const double*, const Survey&, NarrowTriangle*);

@@ -42,15 +42,34 @@ class TrianglePass {
         threads_(threads),
         x_(width_ * stride_) {
     workers_.reserve(threads);
-    for (int rank = 0; rank < threads; ++rank) workers_.emplace_back(store, width_, stride_);
+    for (int rank = 0; rank < threads; ++rank) workers_.emplace_back(store_, width_, stride_);
   }
 
   void multiply(const double* x, double* out) {
     for (Index v = 0; v < width_; ++v) narrow(x + v * size_, size_, &x_[v * stride_]);
     run_team(threads_, [&](Member member) {
       workers_[member.rank].exchanger.learn(x_.data(), size_);
-      both_ways(member, member.share_triangle(size_, kRows), 0);
-      collect(member, x, out);
+      add_products(member, member.share_triangle(size_, kRows), {0, stride_}, Ways::kBoth);
+      collect(member, x, {0, size_}, out);
+    });
+  }
+
+  // The product's `rows` only, which lie side by side in `out`. It reads their rows and columns.
+  void multiply_rows(const double* x, Span rows, double* out) {
+    if (rows.begin < 0 || rows.end < rows.begin || rows.end > size_) {
+      throw std::invalid_argument("the rows do not lie within the matrix");
+    }
+    for (Index v = 0; v < width_; ++v) narrow(x + v * size_, size_, &x_[v * stride_]);
+    const Span whole = {rows.begin / kBlockGrain * kBlockGrain,
+                        (rows.end + kBlockGrain - 1) / kBlockGrain * kBlockGrain};
+    const Index end = std::min(whole.end, size_);
+    run_team(threads_, [&](Member member) {
+      workers_[member.rank].exchanger.learn(x_.data(), size_);
+      const Span own = member.share({whole.begin, end}, kRows);
+      add_products(member, own, {0, whole.begin}, Ways::kForward);
+      add_products(member, own, whole, Ways::kBoth);
+      add_products(member, member.share({end, size_}, kRows), whole, Ways::kTransposed);
+      collect(member, x, rows, out);
     });
   }
 
@@ -65,13 +84,15 @@ class TrianglePass {
         barrier_.wait(member);
         workers_[member.rank].exchanger.learn(x_.data(), bounds[block + 1]);
         // The block's own corner needs all of its new values, and is not wanted until the end.
-        both_ways(member, rows, bounds[block]);
+        add_products(member, rows, {bounds[block], stride_}, Ways::kBoth);
       }
-      collect(member, rest, rest);
+      collect(member, rest, {0, size_}, rest);
     });
   }
 
  private:
+  enum class Ways { kForward, kTransposed, kBoth };
+
   // What one thread keeps: its sums, and numbers for the rows of a panel.
   struct alignas(64) Worker {
     Worker(const Store& store, Index width, Index stride)
@@ -188,21 +209,24 @@ class TrianglePass {
     exchange(own, {}, updated, {0, end});
   }
 
-  // Adds both products of `rows`, from column `begin` up to the diagonal, in one read.
-  void both_ways(Member member, Span rows, Index begin) {
+  // Adds the products of `rows`, within `columns` and left of the diagonal, in one read. The sums
+  // of a way that is not asked for are spoilt.
+  void add_products(Member member, Span rows, Span columns, Ways ways) {
     Worker& own = workers_[member.rank];
     const Index height = own.exchanger.panel_rows();
     for (Index first = rows.begin; first < rows.end && !member.interrupted(); first += height) {
       const Span panel = {first, std::min(first + height, rows.end)};
+      const Span read = ways == Ways::kTransposed ? Span{} : panel;
+      const Span spread = ways == Ways::kForward ? Span{} : panel;
       note_steps(own, panel);
-      weigh(own, panel);
-      exchange(own, panel, panel, {begin, panel.end + kBlockGrain});
-      visit_tiles(panel, [&](Index v, Index top, Index count, Index slot) {
+      weigh(own, spread);
+      exchange(own, read, spread, {columns.begin, std::min(columns.end, panel.end + kBlockGrain)});
+      visit_tiles(read, [&](Index v, Index top, Index count, Index slot) {
         Value* sums = &own.sums[v * stride_ + top];
         const Value *dots = &own.dots[slot], *steps = &own.steps[top - first];
         for (Index r = 0; r < count; ++r) sums[r] += dots[r] * steps[r];
       });
-      visit_extras(panel, {begin, size_}, [&](Index i, Index j, double entry) {
+      visit_extras(panel, columns, [&](Index i, Index j, double entry) {
         for (Index v = 0; v < width_; ++v) {
           own.sums[v * stride_ + i] += entry * x_[v * stride_ + j];
           own.sums[v * stride_ + j] += entry * x_[v * stride_ + i];
@@ -211,22 +235,22 @@ class TrianglePass {
     }
   }
 
-  void collect(Member member, const double* x, double* out) {
+  void collect(Member member, const double* x, Span rows, double* out) {
     barrier_.wait(member);
-    const Span share = member.share({0, size_}, kLine);
+    const Span share = member.share(rows, kLine);
     const double unit = store_.unit();
     for (Index v = 0; v < width_; ++v) {
-      double* own = out + v * size_;
+      const Index first = v * (rows.end - rows.begin) - rows.begin;
       for (Index i = share.begin; i < share.end; ++i)
-        own[i] = store_.diagonal(i) * x[v * size_ + i];
+        out[first + i] = store_.diagonal(i) * x[v * size_ + i];
       for (int rank = 0; rank < member.team_size; ++rank) {
         const Value* sums = &workers_[rank].sums[v * stride_];
-        for (Index i = share.begin; i < share.end; ++i) own[i] += sums[i] * unit;
+        for (Index i = share.begin; i < share.end; ++i) out[first + i] += sums[i] * unit;
       }
     }
   }
 
-  const Store& store_;
+  const Store store_;
   const Index size_;
   const Index width_;
   const Index stride_;

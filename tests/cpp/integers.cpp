@@ -105,7 +105,7 @@ void test_exchange(const Integers& kernel, const Operands& operands, ByteTile re
 }  // namespace
 
 void test_integers() {
-  const Integers& kernel = active().integers;
+  const Integers& kernel = integers();
   const Operands operands = round_operands(kernel);
   std::vector<std::uint8_t> highest(kByteTileRows * kColumns, 255), lowest(highest.size()),
       mixed(lowest);

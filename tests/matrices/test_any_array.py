@@ -175,7 +175,7 @@ OUT_OF_BOUNDS = {
     "reversed slice": lambda: _core.dense_product(SQUARE, BLOCK, slice(2, 1)),
     "negative row": lambda: _core.dense_product(SQUARE, BLOCK, INDEX([-1])),
     "narrow rows": lambda: _core.dense_product(SQUARE, BLOCK, np.array([1], np.int32)),
-    "byte entries": lambda: _core.dense_product(SQUARE.astype("i1"), BLOCK, slice(0, 3)),
+    "complex entries": lambda: _core.dense_product(SQUARE.astype("c8"), BLOCK, slice(0, 3)),
     "strided columns": lambda: _core.dense_product(np.eye(6)[:, ::2], BLOCK, slice(0, 3)),
     "transposed": lambda: _core.transposed_product(np.ones((4, 3)), BLOCK),
     "column": lambda: _core.sparse_product(

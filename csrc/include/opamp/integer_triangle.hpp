@@ -36,6 +36,10 @@ class IntegerTriangle final : public Triangle {
   // once in 10,000 times on either side.
   double shift_bound() const;
 
+  // The rows [begin, end) of each vector's product, one after another in `out`. All the rows cost
+  // two whole products this way.
+  void multiply_rows(const double* x, Index width, Index begin, Index end, double* out) const;
+
   Index size() const override;
   int threads() const override;
   void multiply_vectors(const double* x, Index width, double* out) const override;

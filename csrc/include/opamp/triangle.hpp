@@ -69,7 +69,7 @@ class DenseTriangle final : public Triangle {
 
  private:
   Dense<T> matrix_;
-  std::vector<double> diagonal_;
+  std::vector<double> corners_;
 };
 
 }  // namespace opamp

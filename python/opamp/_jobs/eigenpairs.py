@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
+from opamp._matrices.summary import ROUNDING_ASYMMETRY
 from opamp._solvers.driver import Solution
 from opamp._solvers.search import Which, default_budget, find_pairs
 from opamp._solvers.solver import Method
@@ -18,9 +19,6 @@ from opamp._support.seeds import freeze_seed
 from opamp._support.types import Floats, Seed
 from opamp._support.vectors import with_positive_peak
 from opamp._support.warnings import ConvergenceWarning
-
-# The survey's own rounding shows as an asymmetry of up to this.
-_NOTABLE_ASYMMETRY = 1e-14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -209,7 +207,7 @@ def _shortfall(solution: Solution) -> str:
     if solution.out_of_passes:
         return f"{reached}; raise max_passes or tol"
     if len(solution.residuals) > 1 and solution.reader.summary.asymmetry > max(
-        solution.tol, _NOTABLE_ASYMMETRY
+        solution.tol, ROUNDING_ASYMMETRY
     ):
         return (
             f"{reached}, and rounding has left the matrix too unsymmetric for orthogonal vectors "

@@ -15,7 +15,9 @@ _BLOCK_BYTES = 4 << 20
 def kernel_reads(array: NDArray[Any]) -> bool:
     """Tell whether the kernel can read the rows of `array` where they lie."""
     return (
-        array.dtype in (np.dtype(np.float64), np.dtype(np.float32))
+        array.dtype.kind in "biuf"
+        and array.dtype.isnative
+        and array.itemsize <= 8
         and array.flags.aligned
         and (array.shape[1] <= 1 or array.strides[1] == array.itemsize)
         and (array.shape[0] <= 1 or array.strides[0] % array.itemsize == 0)

@@ -114,7 +114,7 @@ class DenseMatrix(Matrix):
     def approximate(self, seed: int) -> Approximation | None:
         if (copy := allocate_copy(self.array, seed)) is None:
             return None
-        if self.in_place:
+        if self.in_place and self.array.dtype in (np.float64, np.float32):
             copy.pack(self.by_rows)
         else:
             survey_dense(self, seed, copy)

@@ -166,6 +166,10 @@ class Matrix(ABC):
         """Return the fastest form of the matrix if it is taken to be exactly symmetric."""
         return self
 
+    def compiled(self) -> _core.Product | None:
+        """Return the whole product of a square matrix, if it can run without Python."""
+        return None
+
     def for_many_products(self) -> Matrix:
         """Return the matrix in the form that repays repeated use."""
         return self

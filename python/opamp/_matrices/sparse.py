@@ -76,6 +76,9 @@ class SparseMatrix(Matrix):
     def multiply(self, vectors: Floats, rows: Rows) -> Floats:
         return _core.sparse_product(self._values, self._indices, self._starts, vectors, rows)
 
+    def compiled(self) -> _core.Product:
+        return _core.square_sparse(self._values, self._indices, self._starts)
+
     def diagonal(self) -> Floats:
         return as_float64(self.csr.diagonal())
 

@@ -13,6 +13,8 @@ from opamp._support.types import Floats
 #: The largest ‖M − Mᵀ‖_F/‖M‖_F that counts as symmetric. It lies midway between 1e-6, which is
 #: always accepted, and 1e-4, which never is, to leave room for an estimate's error.
 ASYMMETRY_LIMIT = 1e-5
+#: The survey's own rounding shows as an asymmetry of up to this.
+ROUNDING_ASYMMETRY = 1e-14
 
 
 @dataclass(frozen=True)

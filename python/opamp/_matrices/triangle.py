@@ -19,6 +19,8 @@ DENSE_VECTOR_COST = 0.3
 SMALLEST_COPY = 800
 # A copy this small is not worth asking the system about.
 _TRIFLING_BYTES = 8 << 20
+# A job may add a fifth of its input and 100 MB, which only entries of one or two bytes can exceed.
+_SHARE_OF_INPUT, _SPARE_BYTES = 0.2, 80e6
 
 
 class TriangleMatrix(Matrix):
@@ -34,6 +36,21 @@ class TriangleMatrix(Matrix):
     def multiply(self, vectors: Floats, rows: Rows) -> Floats:
         return np.ascontiguousarray(self.triangle.multiply(vectors)[:, rows])
 
+    def multiply_all(self, vectors: Floats) -> Floats:
+        return self.triangle.multiply(vectors)
+
+    def compiled(self) -> _core.Product:
+        return self.triangle.product()
+
+
+class CopyMatrix(TriangleMatrix):
+    """The narrow copy. A run of rows takes twice its share of a whole product."""
+
+    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
+        if isinstance(rows, slice) and rows.stop - rows.start < self.shape[0] / 2:
+            return self.triangle.multiply_rows(vectors, rows.start, rows.stop)
+        return super().multiply(vectors, rows)
+
 
 def allocate_copy(array: NDArray[Any], seed: int) -> _core.Triangle | None:
     """Return an empty narrow copy, or None if it would not pay or not fit."""
@@ -41,6 +58,8 @@ def allocate_copy(array: NDArray[Any], seed: int) -> _core.Triangle | None:
     if size < SMALLEST_COPY:
         return None
     copy_bytes, mapped = size * size // 2, is_mapped(array)
+    if copy_bytes > _SHARE_OF_INPUT * array.nbytes + _SPARE_BYTES:
+        return None
     if mapped or copy_bytes > _TRIFLING_BYTES:
         free = free_memory()
         if 2 * copy_bytes > free or (mapped and array.nbytes > free):
@@ -53,5 +72,5 @@ def allocate_copy(array: NDArray[Any], seed: int) -> _core.Triangle | None:
 
 def describe_copy(copy: _core.Triangle, size: int) -> Approximation:
     """Return a filled copy with its errors."""
-    matrix = TriangleMatrix(copy, size)
+    matrix = CopyMatrix(copy, size)
     return Approximation(matrix, copy.error(), copy.shift_bound(), _core.vector_error)

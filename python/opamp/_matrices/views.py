@@ -8,12 +8,14 @@ from typing import TypeAlias
 
 import numpy as np
 
+from opamp import _core
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.low_rank import LowRank
 from opamp._matrices.probe_survey import survey_by_probes
 from opamp._matrices.stepping import Landed, Stepper
 from opamp._matrices.summary import Summary
 from opamp._support.types import Floats, Rows
+from opamp._support.vectors import root_mean_square
 
 #: Views to wrap a matrix in, the innermost first.
 Views: TypeAlias = tuple[Callable[[Matrix], Matrix], ...]
@@ -45,6 +47,10 @@ class Updated(Matrix):
     def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> Iterator[Landed]:
         return self._base.run_pass(recursion, (self._update, *updates))
 
+    def compiled(self) -> _core.Product | None:
+        base = self._base.compiled()
+        return base and base.updated(self._update.values, self._update.vectors)
+
     def diagonal(self) -> Floats | None:
         own = self._base.diagonal()
         return None if own is None else own + self._update.diagonal()
@@ -64,6 +70,27 @@ class Updated(Matrix):
     def mirrored(self) -> Matrix:
         base = self._base.mirrored()
         return self if base is self._base else Updated(base, self._update, self._norms)
+
+
+class Anchored(Matrix):
+    """M x ≈ M a + Q (x − a) for a copy Q, which so errs only on the distance from the anchor a."""
+
+    def __init__(self, copy: Matrix, width: int) -> None:
+        self.shape, self.vector_cost, self._copy = copy.shape, copy.vector_cost, copy
+        self._anchor = self._products = self._offset = np.zeros((width, copy.shape[0]))
+
+    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
+        self._offset = vectors - self._anchor
+        return self._products[:, rows] + self._copy.multiply(self._offset, rows)
+
+    def distance(self) -> float:
+        """Return the root mean square distance of the vectors that were multiplied last."""
+        return root_mean_square(self._offset.ravel())
+
+    def move(self, multiply_exactly: Callable[[Floats], Floats]) -> None:
+        """Anchor at the vectors that were multiplied last."""
+        self._anchor, self._offset = self._anchor + self._offset, np.zeros_like(self._offset)
+        self._products = multiply_exactly(self._anchor)
 
 
 def updated_norms(base: Matrix, summary: Summary, update: LowRank) -> Floats | None:

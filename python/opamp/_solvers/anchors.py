@@ -9,9 +9,9 @@ from opamp._support.types import Floats
 
 # Estimated misfits must come this far within their limits, to cover their own error.
 _SAFETY = 0.9
-# The goals change as the pairs do, so they are set anew once the misfits have fallen this far. The
-# first steps from an anchor show what it will gain, and a later one gains about as much again.
-_LEAP, _LEAP_FROM_ANCHOR = 100.0, 2.0
+# The first steps from an anchor show what it will gain, and a later one gains about as much again.
+# So the goals are set anew once the misfits have fallen by that, or by this.
+_LEAP_FROM_ANCHOR = 2.0
 # If this many verifications in a row fail to halve the residual, the working matrix is the limit.
 _FUTILE_VERIFICATIONS = 3
 
@@ -21,7 +21,7 @@ class Anchors:
 
     def __init__(self) -> None:
         self._vectors: Floats | None = None
-        self._leap, self._last_gain = _LEAP, 0.0
+        self._leap, self._last_gain = 0.0, 0.0
         self._count, self._best_excess, self._futile = 0, math.inf, 0.0
 
     @property
@@ -39,9 +39,9 @@ class Anchors:
         finishing = math.sqrt(max(_SAFETY**2 - share * share, 0))
         return limits * max(finishing, anchor_at * share)
 
-    def milestones(self, goals: Floats, misfits: Floats) -> Floats:
+    def milestones(self, goals: Floats, misfits: Floats, usual_leap: float) -> Floats:
         """Return how far the solver may go before the goals are set again."""
-        leap, self._leap = self._leap, _LEAP
+        leap, self._leap = self._leap or usual_leap, 0.0
         return np.maximum(goals, misfits / leap)
 
     def note(self, count: int, excess: float, *, on_copy: bool) -> None:

@@ -3,7 +3,7 @@
 import math
 
 from opamp._solvers.reader import Reader
-from opamp._solvers.solver import EMERGED_SINE, Proposal
+from opamp._solvers.solver import EMERGED_SINE, GOOD_START, Proposal
 
 #: Round robin gains about this many times the digits that Lanczos does in a pass.
 ROUND_ROBIN_PACE = 1.6
@@ -30,8 +30,6 @@ class ContractionWatch:
     # stays near the noise level.
     _EMERGING, _LEAST_RISE, _SETTLED = 1.2, 0.01, 0.05
     _NOISE_PRECISION = 0.02
-    # A random vector's misfit is the spread. A start well within that is too good to lose.
-    _GOOD_START = 0.5
     # Outliers that hold more of the spectrum's variance take Lanczos only a handful of passes.
     _DOMINANT_SHARE = 0.5
 
@@ -57,7 +55,7 @@ class ContractionWatch:
             return False
         weakest = self.outlier(start.values[-1])
         self.emerged = start.misfits[-1] < EMERGED_SINE * weakest * self.noise
-        return bool(weakest > 2 or start.misfits[-1] > self._GOOD_START * self.noise)
+        return bool(weakest > 2 or start.misfits[-1] > GOOD_START * self.noise)
 
     def sweeps_short_of(self, excess: float) -> int:
         """Return how many sweeps may go unwatched, and hardly lower a misfit by over `excess`."""

@@ -15,7 +15,6 @@ from opamp._solvers.krylov import Krylov
 from opamp._solvers.lookout import ACCEPTED_RISK, NORMAL_DENSITY
 from opamp._solvers.pairs import Pairs, measure
 from opamp._solvers.reader import Reader
-from opamp._solvers.routes import after_sweeps
 from opamp._solvers.solver import MOST_CONTENDERS, Block, Method, Proposal, Solver
 from opamp._support.progress import Report, ignore_progress
 from opamp._support.types import Floats
@@ -89,17 +88,21 @@ class Driver:
                 proposal = self._hand_over()
             goals = self._goals(proposal)
             self._show(proposal.misfits, proposal.values)
-            spare = self._passes_left - self._reader.matrix.passes_for(len(goals))
+            spare = (
+                self._passes_left - self._reader.matrix.passes_for(len(goals)) - self._solver.owed
+            )
             if spare >= 1 and (proposal.misfits > goals).any():
                 self._consider_copy(proposal)
-                proposal = self._solver.step(
-                    self._anchors.milestones(goals, proposal.misfits), spare
-                )
+                milestones = self._anchors.milestones(goals, proposal.misfits, self._solver.leap)
+                proposal = self._solver.step(milestones, spare)
                 continue
-            products = proposal.products
+            proposal = self._solver.complete(proposal)
+            read, products = proposal.vectors, proposal.products
             if products is None:
-                products = self._reader.multiply_exactly(proposal.vectors)
-            outcome = self._judge(self._measure(proposal, products), proposal, products)
+                if self._reader.on_copy and (goals > self._criterion.limits(proposal.values)).any():
+                    read = self._solver.with_guards(proposal)
+                products = self._reader.multiply_exactly(read)
+            outcome = self._judge(self._measure(proposal, products[: len(goals)]), read, products)
             if isinstance(outcome, Solution):
                 return outcome
             proposal = outcome
@@ -109,11 +112,8 @@ class Driver:
         return self._max_passes - self._reader.passes
 
     def _hand_over(self) -> Proposal:
-        count, opening = self._criterion.count, self._solver.handover()
         self._check.reset()
-        if self._solver.method == "opamp":
-            opening = after_sweeps(self._reader, count, opening)
-        return self._begin_krylov(opening, count)
+        return self._begin_krylov(self._solver.handover(), self._criterion.count)
 
     def _begin_krylov(self, opening: Block, wanted: int) -> Proposal:
         self._solver = Krylov(self._reader, self._criterion, self._stream, wanted)
@@ -165,10 +165,8 @@ class Driver:
             self._criterion.resample_norm(pairs.values, pairs.vectors, probed)
         return pairs
 
-    def _judge(
-        self, pairs: Pairs, proposal: Proposal, products: Floats
-    ) -> Solution | Proposal | None:
-        """End the search on measured pairs, or set the solver going again."""
+    def _judge(self, pairs: Pairs, read: Floats, products: Floats) -> Solution | Proposal | None:
+        """End the search on measured pairs, or anchor at the vectors `read` and go on."""
         criterion, reader = self._criterion, self._reader
         excess = float((pairs.misfits / criterion.limits(pairs.values)).max())
         self._anchors.note(len(pairs.values), excess, on_copy=reader.on_copy)
@@ -182,7 +180,7 @@ class Driver:
         ):
             self._drop_copy()
             return self._resume(Block(pairs.vectors, pairs.products), len(pairs.values))
-        self._anchors.place(pairs.vectors)
+        self._anchors.place(np.concatenate([pairs.vectors, read[len(pairs.values) :]]))
         return self._solver.anchor(products)
 
     def _rule_out(self, pairs: Pairs) -> Solution | Proposal:

@@ -15,14 +15,21 @@ from opamp._matrices.basis import lengths
 from opamp._solvers.criterion import ROUNDING, Criterion
 from opamp._solvers.reader import Reader
 from opamp._solvers.small_algebra import without_blas_threads
-from opamp._solvers.solver import EMERGED_SINE, MOST_CONTENDERS, Block, Method, Proposal, Solver
+from opamp._solvers.solver import (
+    BASIS_BYTES,
+    EMERGED_SINE,
+    MOST_CONTENDERS,
+    Block,
+    Method,
+    Proposal,
+    Solver,
+)
 from opamp._solvers.subspace import Subspace
 from opamp._support.types import Floats
 
 # Beside two vectors for each pair, a basis has this many. More cost more to keep orthogonal than
 # they save in products, and the fewest are for long vectors.
 _SPARE_VECTORS, _FEWEST_SPARE_VECTORS = 22, 12
-_BASIS_BYTES = 48 << 20
 # A block needs about this many steps between restarts to converge as it would with none.
 _STEPS_OF_A_BLOCK = 10
 # The kernels gain nothing from a wider block.
@@ -39,6 +46,9 @@ _RESOLUTION = 16 * ROUNDING
 # How far the opening's products may have their errors magnified. Those with a copy come from
 # rounded vectors, and their errors would stay in the basis through every anchor.
 _MOST_GAIN, _MOST_GAIN_ON_COPY = 200.0, 2.0
+# A copy turns a vector towards a neighbour by error/(√n × gap), and so much of a misfit outlasts
+# each anchor. Above this, which is a third of what a bulk's edge leaves anyway, it is anchored too.
+_GUARDED_TURN, _MOST_GUARDS = 0.025, 5
 
 
 class Krylov(Solver):
@@ -61,11 +71,12 @@ class Krylov(Solver):
         reader, vectors = self._reader, opening.vectors
         width = min(len(vectors), self._wanted, _WIDEST_BLOCK)
         spare = min(
-            _SPARE_VECTORS + _STEPS_OF_A_BLOCK * (width - 1), _BASIS_BYTES // (8 * reader.size)
+            _SPARE_VECTORS + _STEPS_OF_A_BLOCK * (width - 1), BASIS_BYTES // (8 * reader.size)
         )
         self._capacity = 2 * self._wanted + max(spare, _FEWEST_SPARE_VECTORS)
         # There is at most one pending vector for each multiplied one, and for each anchored one.
         rows = 2 * max(self._capacity, len(vectors)) + self._most_wanted + _WIDEST_BLOCK
+        rows += _MOST_GUARDS
         self._space = Subspace(reader.size, rows)
         products = reader.multiply(vectors) if opening.products is None else opening.products
         self._space.absorb(vectors, products, _MOST_GAIN_ON_COPY if reader.on_copy else _MOST_GAIN)
@@ -100,6 +111,18 @@ class Krylov(Solver):
 
     def handover(self) -> Block:
         return Block(self._proposal.vectors)
+
+    def with_guards(self, proposal: Proposal) -> Floats:
+        reader, wanted = self._reader, self._wanted
+        # The last vector that a restart keeps may be another.
+        end = min(wanted + _MOST_GUARDS, self._kept - 1)
+        ranks = self._criterion.ranks(self._values)
+        reach = reader.error / math.sqrt(reader.size) / _GUARDED_TURN
+        count = int((ranks[wanted:end] > ranks[wanted - 1] - reach).sum())
+        if count == 0:
+            return proposal.vectors
+        guards = self._space.vectors(self._coordinates[wanted : wanted + count])
+        return np.concatenate([proposal.vectors, guards])
 
     def contenders(self) -> int:
         return self._criterion.contenders(self._values, self._reader.shift_bound)
@@ -158,8 +181,12 @@ class Krylov(Solver):
             space.turn_pending(directions)
         return width
 
+    @property
+    def _kept(self) -> int:
+        return min((self._capacity + self._wanted) // 2, self._space.count)
+
     def _restart(self) -> None:
-        kept = min((self._capacity + self._wanted) // 2, self._space.count)
+        kept = self._kept
         negligible = _NEGLIGIBLE * float(self._criterion.limits(self._proposal.values).min())
         places, ranks = np.arange(kept), self._criterion.ranks(self._values)
         # A value at the other end that dwarfs the rest would only have to be found again.

@@ -90,16 +90,22 @@ class Reader:
         if self.rider is not None:
             self._advance(self.rider, products / self.unit)
 
-    def run_pass(self, recursion: Stepper, width: int) -> Iterator[Landed]:
-        """Update every row of `width` vectors from the caller's entries, in the caller's units."""
+    def run_pass(
+        self, recursion: Stepper, width: int, view: Matrix | None = None
+    ) -> Iterator[Landed]:
+        """Update every row of `width` vectors in the caller's units, by its entries or `view`."""
         # Late replies carry over to the next pass, so the matrix must meet the same carrier again.
         if self._carrier is None or self._carrier.recursion is not recursion:
             self._carrier = Carrier(recursion, self.unit)
         self._carrier.rider, rows = self.rider, 0
-        for sent, products in self.matrix.run_pass(self._carrier):
+        for sent, products in (view or self.matrix).run_pass(self._carrier):
             rows += sent.shape[1] * self.matrix.passes_for(len(sent))
             yield Landed(sent[:width], products[:width])
         self.passes += rows / self.size
+
+    def count(self, passes: int) -> None:
+        """Note the products that a compiled loop has made with the working matrix."""
+        self.passes += passes
 
     def entries(self) -> Floats:
         """Return the whole matrix in a new array."""

@@ -6,11 +6,14 @@ import math
 
 import numpy as np
 
+from opamp import _core
 from opamp._matrices.basis import orthonormal
 from opamp._matrices.interface import Matrix
+from opamp._matrices.summary import ROUNDING_ASYMMETRY
 from opamp._solvers import lapack
 from opamp._solvers.criterion import Criterion
 from opamp._solvers.krylov import Krylov
+from opamp._solvers.lanczos import Lanczos
 from opamp._solvers.reader import Reader
 from opamp._solvers.row_sweeps import RowSweeps
 from opamp._solvers.solver import Block, Solver
@@ -37,6 +40,8 @@ _WIDEST_SWEEP, _ROWS_PER_OUTLIER = 24, 32
 _WIDEST_LIGHT_BLOCK = 4
 # A block start shows a value that is repeated this often in one run, and more slow it.
 _KRYLOV_BLOCK = 4
+# Beyond this size, the passes that sweeps save are worth their Python.
+_LARGEST_LIGHT_TRIANGLE = 500
 
 
 def suits_lapack(matrix: Matrix, count: int, max_passes: float) -> bool:
@@ -60,15 +65,6 @@ def suits_blocks(matrix: Matrix, count: int) -> bool:
     return count <= _WIDEST_LIGHT_BLOCK or not matrix.is_light
 
 
-def after_sweeps(reader: Reader, count: int, handed: Block) -> Block:
-    """Return the Krylov solver's opening, given what sweeps of `count` vectors handed over."""
-    if count == 1 or not reader.matrix.is_light:
-        return handed
-    # Their sum leads to all of them, in a fraction of a block's products.
-    reader.use(None)
-    return Block(orthonormal(handed.vectors[:count].sum(axis=0, keepdims=True)))
-
-
 def first_solver(
     reader: Reader,
     criterion: Criterion,
@@ -80,6 +76,9 @@ def first_solver(
     """Return an iterative solver and its opening."""
     count, working = criterion.count, reader.working
     given = np.empty((0, reader.size)) if start is None else orthonormal(start)
+    if count == 1 and len(given) <= 1 and (product := _light_product(reader)):
+        lanczos = Lanczos(reader, criterion, stream, product, is_random=len(given) == 0)
+        return lanczos, _opening(reader, stream, given, 1)
     may_sweep = (
         may_sweep
         and suits_blocks(reader.matrix, count)
@@ -106,6 +105,17 @@ def first_solver(
     block = _KRYLOV_BLOCK if costly_read else 1
     width = len(given) + min(max(count - len(given), 0), block)
     return Krylov(reader, criterion, stream, count), _opening(reader, stream, given, width)
+
+
+def _light_product(reader: Reader) -> _core.Product | None:
+    """Return the compiled product, if Python would take longer to steer it than it takes."""
+    working = reader.working
+    if reader.on_copy:
+        return None
+    if working.triangle is not None:
+        return working.compiled() if reader.size <= _LARGEST_LIGHT_TRIANGLE else None
+    symmetric = reader.summary.asymmetry <= ROUNDING_ASYMMETRY
+    return working.compiled() if reader.matrix.is_light and symmetric else None
 
 
 def _opening(reader: Reader, stream: np.random.Generator, given: Floats, width: int) -> Block:

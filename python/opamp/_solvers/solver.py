@@ -13,6 +13,10 @@ MOST_CONTENDERS = 4
 #: A misfit ÷ the gap to the other values estimates a vector's error, and below this it has emerged.
 #: At the edge of a bulk that is not yet resolved, Lanczos stays above it.
 EMERGED_SINE = 0.3
+#: A random vector's misfit is the spread. A start within this share of that is too good to lose.
+GOOD_START = 0.5
+#: What a basis may take, which leaves half of the allowance of 100 MB for everything else.
+BASIS_BYTES = 48 << 20
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,10 @@ class Solver(ABC):
     #: It wants an anchor once its misfits are this many times the working matrix's error. Later
     #: wastes passes on that error, and sooner needs more anchors.
     anchor_at = 1.5
+    #: The goals change as the pairs do, so it is given new ones once its misfits fall this far.
+    leap = 100.0
+    #: The passes to keep for `complete`.
+    owed = 0
 
     @abstractmethod
     def start(self, opening: Block) -> Proposal | None:
@@ -69,11 +77,19 @@ class Solver(ABC):
 
     @abstractmethod
     def anchor(self, products: Floats) -> Proposal | None:
-        """Take in the true products of the last proposal's vectors."""
+        """Take in the true products of the last proposal's vectors, then of any guards."""
 
     @abstractmethod
     def handover(self) -> Block:
         """Return what the next solver should begin from, the best vectors first."""
+
+    def complete(self, proposal: Proposal) -> Proposal:
+        """Return the last proposal with its true vectors, if forming them was put off."""
+        return proposal
+
+    def with_guards(self, proposal: Proposal) -> Floats:
+        """Return its vectors, and others on which an anchor should make the copy exact too."""
+        return proposal.vectors
 
     def contenders(self) -> int:
         """Count the further values in sight that the working matrix cannot tell from the last."""

@@ -98,7 +98,7 @@ class Subspace:
                 self.turn_pending(directions[:needed])
 
     def correct_first(self, vectors: Floats, products: Floats) -> None:
-        """Give the first vectors, which equal these to rounding, truer products."""
+        """Give the first vectors truer products. Some of them equal `vectors` to rounding."""
         self._rows[: len(vectors)] = vectors
         self._record(0, products, 0)
 

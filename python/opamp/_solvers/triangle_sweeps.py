@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from opamp import _core
-from opamp._matrices.basis import combinations, lengths
+from opamp._matrices.basis import combinations, lengths, orthonormal
 from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, implied_strength
 from opamp._solvers.reader import Reader
 from opamp._solvers.solver import Block, Method, Proposal, Solver
@@ -30,7 +30,7 @@ class TriangleSweeps(Solver):
     pace = ROUND_ROBIN_PACE
 
     def __init__(self, reader: Reader, width: int) -> None:
-        self._reader = reader
+        self._reader, self._width = reader, width
         summary = reader.summary
         blocks = min(max(reader.size // (_ROWS_PER_BLOCK * width), _FEWEST_BLOCKS), _MOST_BLOCKS)
         self._sweeper = _core.Sweeper(reader.size, blocks, summary.centre, summary.spread, width)
@@ -82,6 +82,10 @@ class TriangleSweeps(Solver):
         vectors = np.concatenate([block.vectors for block in blocks])
         products = np.concatenate([b.products for b in blocks if b.products is not None])
         norms = lengths(vectors)[:, None]
+        if self._width > 1 and self._reader.matrix.is_light:
+            # Their sum leads to all of them, in a fraction of a block's products.
+            self._reader.use(None)
+            return Block(orthonormal((vectors / norms)[: self._width].sum(axis=0, keepdims=True)))
         return Block(vectors / norms, products / norms)
 
     def _propose(self) -> Proposal | None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from opamp._iterators.recursion import Recursion
 from opamp._jobs.signal.prior_fit import learn_prior
-from opamp._jobs.signal.spectrum import Spectrum
+from opamp._jobs.signal.spectrum import ROUGH, Spectrum
+from opamp._matrices.views import Anchored
 from opamp._solvers.reader import Reader
 from opamp._support.progress import Report
 from opamp._support.types import Floats
@@ -21,6 +22,8 @@ SETTLED = 1e-4
 _MOST_PASSES = 200
 # x gets cleaner in the first passes, and shows the prior better. Later, refitting only unsettles.
 _REFIT_AFTER = (2, 4)
+# The copy's error is removed once the mean moves by less than this many times that error.
+_ANCHOR_AT = 2.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,14 @@ def prior_in(spectrum: Spectrum, x: Floats, observed: Channel) -> Prior:
     return learn_prior(x[typical], *observed, profile.variances[typical])
 
 
+def _anchored_copy(reader: Reader, spectrum: Spectrum) -> tuple[Anchored | None, float]:
+    """Return the narrow copy, if the search had a fine one, and its error ÷ the noise."""
+    roughness = reader.error * reader.unit / spectrum.noise
+    if not (reader.on_copy and roughness < ROUGH):
+        return None, 0.0
+    return Anchored(reader.working, 1), roughness
+
+
 def run_bayes(reader: Reader, spectrum: Spectrum, given: Prior | None, report: Report) -> Posterior:
     """Iterate until the mean settles."""
     skew, variances, diagonal = (
@@ -87,15 +98,21 @@ def run_bayes(reader: Reader, spectrum: Spectrum, given: Prior | None, report: R
     # The sphere's fixed point is a valid first step, whose slope is 1/rms(x).
     recursion.resume(x, spectrum.vector / (1 + skew / root_mean_square(x)))
 
+    copy, roughness = _anchored_copy(reader, spectrum)
     movements: list[float] = []
     while len(movements) < _MOST_PASSES:
         before = estimate.values.copy()
-        for _ in reader.run_pass(recursion, 1):
+        for _ in reader.run_pass(recursion, 1, copy):
             pass
         movements.append(root_mean_square(estimate.values - before))
         report(0.6 + 0.4 * math.log(movements[-1] + 1e-9) / math.log(SETTLED), "estimating")
-        if movements[-1] <= SETTLED:
+        error = roughness * copy.distance() if copy else 0.0
+        if movements[-1] <= SETTLED and error <= _ANCHOR_AT * SETTLED:
             break
+        # Rounding the vectors alone can keep the mean moving.
+        stalled = len(movements) > max(_REFIT_AFTER) + 1 and movements[-1] >= movements[-2]
+        if copy and (movements[-1] <= _ANCHOR_AT * error or stalled):
+            copy.move(lambda anchor: reader.multiply_exactly(anchor) * reader.unit)
         if given is None and len(movements) in _REFIT_AFTER:
             estimate.prior = prior_in(spectrum, recursion.x, estimate.next_channel())
     return Posterior(estimate.values, estimate.variances, estimate.prior, tuple(movements))

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._matrices.basis import combinations, inner_products
+from opamp import _core
+from opamp._matrices.basis import combinations
 from opamp._matrices.low_rank import LowRank
 from opamp._support.types import Floats
 from opamp._support.vectors import dot, norm
@@ -64,7 +65,7 @@ def measure_bulk(
     size = len(top)
     # Beyond a quarter of the size, the entries drift too far to be corrected.
     most = min(_MOST_STEPS, max(_FEWEST_STEPS, _BASIS_BYTES // (8 * size)), max(size // 4, 2))
-    lanczos = _Lanczos(multiply, start, most, avoid=top)
+    lanczos = _Lanczos(multiply, start, most, avoid=top[None])
     wanted = min(_STEPS, most)
     while True:
         while len(lanczos.diagonal) < wanted and lanczos.step():
@@ -87,14 +88,15 @@ def measure_bulk(
 
 
 class _Lanczos:
-    """Lanczos with full reorthogonalisation. `basis[0]` is the vector to stay away from."""
+    """Lanczos with full reorthogonalisation. The basis begins with the rows to `avoid`."""
 
     def __init__(
         self, multiply: Callable[[Floats], Floats], start: Floats, most: int, avoid: Floats
     ) -> None:
         self._multiply = multiply
-        self.basis = np.empty((most + 1, len(start)))
-        self.basis[0] = avoid
+        self.basis = np.empty((len(avoid) + most, len(start)))
+        self.basis[: len(avoid)] = avoid
+        self._avoided = len(avoid)
         self.diagonal: list[float] = []
         self.beside: list[float] = []
         self.exhausted = False
@@ -102,20 +104,14 @@ class _Lanczos:
 
     def step(self) -> bool:
         """Add one vector, and tell whether there was one to add."""
-        count = len(self.diagonal) + 1
-        vector = self._next
-        for _ in range(2):
-            vector = (
-                vector
-                - combinations(inner_products(vector[None], self.basis[:count]), self.basis)[0]
-            )
-        length = norm(vector)
+        count = self._avoided + len(self.diagonal)
+        self.basis[count] = self._next
+        length = float(_core.extend_basis(self.basis[: count + 1], count, 2)[0][0, count])
         if length <= 1e-10 * norm(self._next):
             self.exhausted = True
             return False
         if self.diagonal:
             self.beside.append(length)
-        self.basis[count] = vector / length
         self._next = self._multiply(self.basis[count])
         self.diagonal.append(dot(self.basis[count], self._next))
         return True
@@ -152,7 +148,8 @@ def _recurrence(nodes: Floats, weights: Floats, steps: int, size: int) -> tuple[
     They are what is left of `steps` nodes, and each that was dropped spoils about one last entry.
     """
     sound = max(2 * len(nodes) - steps, min(len(nodes), 4), len(nodes) // 4)
-    lanczos = _Lanczos(lambda vector: nodes * vector, np.sqrt(weights), sound, np.zeros(len(nodes)))
+    nothing = np.empty((0, len(nodes)))
+    lanczos = _Lanczos(lambda vector: nodes * vector, np.sqrt(weights), sound, nothing)
     while len(lanczos.diagonal) < sound and lanczos.step():
         pass
     diagonal, beside = np.array(lanczos.diagonal), np.array(lanczos.beside)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from opamp._solvers.small_algebra import without_blas_threads
 from opamp._support.types import Floats
 from opamp._theory.priors import Discrete, Gaussian, Prior
 
@@ -29,10 +30,11 @@ def learn_prior(
     likelihoods = np.exp(-0.5 * np.square(centres[:, None] - atoms) / noises[:, None]) + 1e-300
     likelihoods /= np.sqrt(noises)[:, None]
     weights = np.full(len(atoms), 1 / len(atoms))
-    for _ in range(_ROUNDS):
-        # einsum, since BLAS would wake its threads between two of the kernel's passes.
-        density = np.einsum("ba,a->b", likelihoods, weights)
-        weights *= np.einsum("ba,b->a", likelihoods, counts / density) / len(x)
+    shares = np.ascontiguousarray(likelihoods.T * (counts / len(x)))
+    with without_blas_threads(len(centres)):
+        for _ in range(_ROUNDS):
+            density = likelihoods.dot(weights)
+            weights *= shares.dot(np.reciprocal(density))
 
     variance = noises + max(float(np.average(np.square(centres) - noises, weights=counts)), 0.0)
     gaussian = -0.5 * (np.square(centres) / variance + np.log(variance))

@@ -38,8 +38,8 @@ _LEAST_NOISE = 1e-9
 _MEASURABLE = 1e-2
 # In a bulk narrower than this share of the spread, a rough product's errors pass for structure.
 _ABOVE_ROUGHNESS = 0.2
-# An error of this share of the noise adds under 0.1% to the noise's variance.
-_ROUGH = 0.03
+#: An error of this share of the noise adds under 0.1% to the noise's variance.
+ROUGH = 0.03
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def read_spectrum(top: Solution, stream: np.random.Generator, report: Report) ->
 
         return measure_bulk(centred, vector, stream.standard_normal(size), show)
 
-    rough = reader.on_copy and reader.error < _ROUGH * spread
+    rough = reader.on_copy and reader.error < ROUGH * spread
     bulk = measure(reader.multiply if rough else reader.multiply_exactly)
     if rough and bulk.half_width < _ABOVE_ROUGHNESS:
         bulk = measure(reader.multiply_exactly)

@@ -1,0 +1,87 @@
+"""Plain Lanczos in one compiled loop, for one pair of a matrix whose products take no time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from opamp import _core
+from opamp._matrices.basis import lengths, orthonormal
+from opamp._solvers.criterion import Criterion
+from opamp._solvers.reader import Reader
+from opamp._solvers.solver import BASIS_BYTES, GOOD_START, Block, Method, Proposal, Solver
+from opamp._support.types import Floats
+
+# The driver hears of progress at least this often, which is under a second.
+_LONGEST_STRIDE = 500
+# A smaller overlap than this ÷ √n is rare, and might be rounding's.
+_LEAST_OVERLAP = 0.1
+
+
+class Lanczos(Solver):
+    """It never restarts. Its vector is formed only at the end, and it cannot take an anchor."""
+
+    method: Method = "krylov"
+    # Python takes as long as some ten of its steps to set a goal.
+    leap = 1e4
+
+    def __init__(
+        self,
+        reader: Reader,
+        criterion: Criterion,
+        stream: np.random.Generator,
+        product: _core.Product,
+        *,
+        is_random: bool,
+    ) -> None:
+        """`is_random` says that the opening is the survey's probe, and no guess."""
+        self._reader, self._by_size, self._product = reader, criterion.by_size, product
+        #: The weight of a random unit vector in the start.
+        self._randomness = float(is_random)
+        self._stream, self._overlap = stream, 1.0
+
+    def start(self, opening: Block) -> Proposal:
+        reader, vector = self._reader, opening.vectors
+        product = reader.multiply(vector) if opening.products is None else opening.products
+        values, _, _, misfits = _core.rayleigh_ritz(vector, product)
+        self._latest = Proposal(values, vector, misfits, product)
+        if not self._randomness and misfits[0] > GOOD_START * reader.spread:
+            # Half of a poor guess costs a step or two, and the other half spares the lookout.
+            blend = vector + orthonormal(self._stream.standard_normal(vector.shape))
+            self._randomness = 1 / float(lengths(blend)[0])
+            vector = blend * self._randomness
+        # Only the hardest matrices take more than n steps.
+        kept = max(min(BASIS_BYTES // (8 * reader.size), reader.size), 2)
+        self._lanczos = _core.Lanczos(vector, reader.unit, self._by_size, kept)
+        return self._latest
+
+    def step(self, goals: Floats, passes: float) -> Proposal:
+        budget = int(min(passes, _LONGEST_STRIDE))
+        self._reader.count(self._lanczos.advance(self._product, goals[0], budget))
+        value, misfit, self._overlap, self._repeats = self._lanczos.estimate()
+        # The next step may have to be taken twice, too.
+        self.owed = self._repeats + 1
+        self._latest = Proposal(np.array([value]), self._latest.vectors, np.array([misfit]))
+        return self._latest
+
+    def complete(self, proposal: Proposal) -> Proposal:
+        if proposal.products is None:
+            vector = self._lanczos.ritz_vector(self._product)
+            self._reader.count(self._repeats)
+            length = float(lengths(vector)[0])
+            self._overlap *= length
+            self._latest = Proposal(proposal.values, vector / length, proposal.misfits)
+        return self._latest
+
+    def anchor(self, products: Floats) -> None:
+        return None
+
+    def handover(self) -> Block:
+        return Block(self._latest.vectors)
+
+    def kept_weight(self) -> float:
+        # The vector is p(M) × the start, where p is 1/overlap at its own value and rises beyond.
+        # The other end of the spectrum gets no such promise.
+        overlap = max(self._overlap * math.sqrt(self._reader.size), _LEAST_OVERLAP)
+        return 0.0 if self._by_size else self._randomness / overlap
