@@ -143,3 +143,15 @@ def test_anchored_sweeps_err_in_proportion_to_the_distance(dtype):
         distances.append(norm(x - anchor))
         assert 0.8 < norm(product - x @ matrix) / (stated_error(copy, matrix) * distances[-1]) < 1.2
     assert distances[-1] < 1e-3 * distances[0]
+
+
+@every_target
+@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize("rows", [(0, 1), (0, 1001), (5, 37), (16, 512), (700, 1001), (9, 9)])
+def test_a_run_of_rows_errs_no_more_than_the_whole_product(width, rows):
+    matrix, stored, x = problem(1001, width=width)
+    copy = packed(stored)
+    errors = copy.multiply_rows(x, *rows) - (x @ matrix)[:, slice(*rows)]
+    # Each entry's error is nearly normal, and none of 3,000 should reach five deviations.
+    assert errors.shape == (width, rows[1] - rows[0])
+    assert (np.abs(errors) < 5 * stated_error(copy, matrix)).all()

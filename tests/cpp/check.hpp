@@ -15,6 +15,7 @@ using Vector = std::vector<double>;
 constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
 
 void test_blocks(Index n);
+void test_entries();
 void test_integers();
 void test_products(Index n);
 void test_trace(Index n);

@@ -26,6 +26,7 @@ int main() {
     opamp::select_isa(isa);
     CHECK(opamp::current_isa() == isa);
     context = isa;
+    test_entries();
     test_integers();
     // The last is large enough for three threads to share the narrow copy.
     for (Index n : {1, 7, 16, 17, 63, 130, 1001}) {

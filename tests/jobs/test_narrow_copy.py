@@ -255,3 +255,15 @@ def test_a_failed_allocation_falls_back_on_the_matrix(name, monkeypatch):
     refused, without = solve_both_ways(MATRICES[name](), 1e-12)
     assert attempts == [N]
     assert refused.value == pytest.approx(without.value, rel=1e-12)
+
+
+@pytest.mark.parametrize("prior", [None, opamp.Rademacher()])
+def test_the_copy_barely_moves_an_estimate(prior, monkeypatch):
+    matrix, _ = opamp.SpikedWigner(strength=1.6, prior=opamp.Rademacher()).sample(1500, seed=4)
+    rough = opamp.estimate_signal(matrix, prior=prior)
+    monkeypatch.setattr(triangle, "SMALLEST_COPY", 2000)
+    exact = opamp.estimate_signal(matrix, prior=prior)
+    assert (rough.method, rough.converged) == ("bayes", True)
+    # The estimate's own error is about 0.4, and the strength's 0.03.
+    assert 0 < np.std(rough.mean - exact.mean) < 0.01
+    assert rough.strength == pytest.approx(exact.strength, abs=0.003)
