@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, pairs_of
 from opamp._matrices.adapt import as_square_matrix
 from opamp._solvers.search import Which
-from opamp._support.checks import check_integer, check_vector
+from opamp._support.checks import check_integer, check_real, check_vector
 
 __all__ = ["eigsh"]
 
@@ -113,7 +113,7 @@ def eigsh(
         return pass_on()
 
     # The result is rounded to its type, so a lower residual would be lost.
-    goal = max(float(tol), _FINEST_TOLERANCE, float(np.finfo(dtype).eps))
+    goal = max(_number("tol", tol), _FINEST_TOLERANCE, float(np.finfo(dtype).eps))
     seed = 0 if rng is None else np.random.default_rng(rng)
     solution = EigenSearch(count, which, goal, start, budget, seed).run(matrix)
     pairs = pairs_of(solution)
@@ -134,13 +134,18 @@ def _result_type(matrix: object) -> type[np.floating[Any]] | None:
     return np.float64 if np.can_cast(dtype, np.float64) else None
 
 
+def _number(name: str, value: object) -> float:
+    """Check a number, which SciPy also takes as an array of no dimensions."""
+    return check_real(name, value[()] if isinstance(value, np.ndarray) else value)
+
+
 def _budget(size: int, count: int, ncv: int | None, maxiter: int | None) -> float:
     """Return the passes that stand for `maxiter` restarts with `ncv` Lanczos vectors."""
     if ncv is None:
         ncv = max(2 * count + 1, _FEWEST_LANCZOS_VECTORS)
     width = min(check_integer("ncv", ncv, minimum=count + 1), size)
     # Programs often write 1e4, which SciPy takes.
-    restarts = _RESTARTS_PER_ROW * size if maxiter is None else int(maxiter)
+    restarts = _RESTARTS_PER_ROW * size if maxiter is None else int(_number("maxiter", maxiter))
     check_integer("maxiter", restarts, minimum=1)
     return float(_PASSES_PER_PRODUCT * (width + restarts * (width - count)))
 

@@ -102,3 +102,24 @@ def test_a_wrong_prior_is_named_and_set_aside():
         fit = opamp.estimate_signal(matrix, prior=opamp.Rademacher())
     assert fit.method == "eigenvector"
     assert cosine(fit.mean, signal) >= cosine(opamp.leading_eigenpair(matrix).vector, signal) - 0.01
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("depth", [1e3, 3e3, 1e7, 1e9])
+def test_a_dominant_negative_eigenvalue_hides_nothing(depth, wrap):
+    matrix, other = spiked(N, 2.0), np.random.default_rng(5).standard_normal(N)
+    with pytest.warns(opamp.ModelWarning, match=r"^further outliers.*\(1 found.*strongest$"):
+        fit = opamp.estimate_signal(wrap(matrix - spike(other, depth)))
+    plain = opamp.estimate_signal(matrix)
+    assert fit.strength == pytest.approx(plain.strength, abs=0.02)
+    assert cosine(fit.mean, plain.mean) > 0.99
+
+
+@pytest.mark.parametrize("columns", [70, 100, 130])
+def test_gram_noise_without_its_diagonal_is_no_signal(columns):
+    table = np.random.default_rng(0).standard_normal((N, columns))
+    gram = table @ table.T
+    np.fill_diagonal(gram, 0)
+    fit = opamp.estimate_signal(gram)
+    assert not fit.detected
+    assert fit.noise_std == pytest.approx(columns**0.5, rel=0.05)

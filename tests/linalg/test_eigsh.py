@@ -280,3 +280,9 @@ def test_what_scipy_refuses_gets_the_same_exception(solve, options, error, cause
 def test_what_scipy_does_not_check_is_refused(options, error, cause):
     with pytest.raises(error, match=cause):
         eigsh(**{"A": MATRIX, **options})
+
+
+@pytest.mark.parametrize(("name", "value"), [("tol", None), ("maxiter", np.inf)])
+def test_what_is_no_number_is_named(name, value):
+    with pytest.raises((TypeError, ValueError), match=f"^{name} must be"):
+        eigsh(np.diag(np.arange(20.0)), 2, **{name: value})

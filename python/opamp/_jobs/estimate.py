@@ -26,6 +26,9 @@ from opamp._theory.priors import Gaussian, Prior, check_prior
 
 # Relative to the eigenvalues' spread. The vector's statistical error is far larger.
 _EIGENVECTOR_TOLERANCE = 1e-5
+# An eigenvalue at the low end can make the spread far larger than the top value. If that leaves a
+# misfit above this share of the top value, the eigenvector is sought again.
+_LOOSEST_MISFIT = 1e-3
 # Fewer rows than this leave too few eigenvalues to call some of them noise.
 _SMALLEST_SIZE = 8
 # Beyond this cosine no prior can add to the eigenvector, so none is learnt.
@@ -143,19 +146,18 @@ def run_estimate(matrix: Matrix, prior: Prior | None, seed: Seed, report: Report
             f"matrix needs at least {_SMALLEST_SIZE} rows to tell a signal from noise, got {size}; "
             "leading_eigenpair takes any size"
         )
-    top = find_pairs(
-        matrix,
-        1,
-        tol=_EIGENVECTOR_TOLERANCE,
-        max_passes=default_budget(size, 1),
-        seed=seed,
-        report=lambda share, status: report(0.4 * share, status),
-        relative_to_spread=True,
-    )
+    top = _top_pair(matrix, _EIGENVECTOR_TOLERANCE, seed, report)
     if top.reader.summary.off_diagonal < 1e-13 * top.reader.unit:
         reason = "the matrix is diagonal, or its diagonal is so large that rounding hides the rest"
         return _nothing(top, given, reason, None)
     spectrum = read_spectrum(top, random_stream(seed, "bulk"), report)
+    level = spectrum.noise * max(abs(spectrum.outlier), 1) / top.reader.summary.spread
+    if _LOOSEST_MISFIT * level < _EIGENVECTOR_TOLERANCE:
+        spent = top.reader.passes
+        del top  # Two narrow copies would exceed the memory's limit.
+        top = _top_pair(matrix, _EIGENVECTOR_TOLERANCE * level, seed, report)
+        top.reader.passes += spent
+        spectrum = read_spectrum(top, random_stream(seed, "bulk"), report)
     if not spectrum.detected:
         value, needed = (
             spectrum.centre + spectrum.noise * level
@@ -169,6 +171,18 @@ def run_estimate(matrix: Matrix, prior: Prior | None, seed: Seed, report: Report
         )
         return _nothing(top, given, reason, spectrum)
     return _detected(top, _oriented(spectrum, given), given, report)
+
+
+def _top_pair(matrix: Matrix, tol: float, seed: int, report: Report) -> Solution:
+    return find_pairs(
+        matrix,
+        1,
+        tol=tol,
+        max_passes=default_budget(matrix.shape[0], 1),
+        seed=seed,
+        report=lambda share, status: report(0.4 * share, status),
+        relative_to_spread=True,
+    )
 
 
 def _oriented(spectrum: Spectrum, given: Prior | None) -> Spectrum:

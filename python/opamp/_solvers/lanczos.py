@@ -15,6 +15,8 @@ from opamp._support.types import Floats
 
 # The driver hears of progress at least this often, which is under a second.
 _LONGEST_STRIDE = 500
+# The allocator serves this much from pages that it has, where more would be fresh in every call.
+_REUSED_BYTES = 16 << 20
 # A smaller overlap than this ÷ √n is rare, and might be rounding's.
 _LEAST_OVERLAP = 0.1
 
@@ -52,7 +54,8 @@ class Lanczos(Solver):
             self._randomness = 1 / float(lengths(blend)[0])
             vector = blend * self._randomness
         # Only the hardest matrices take more than n steps.
-        kept = max(min(BASIS_BYTES // (8 * reader.size), reader.size), 2)
+        room = min(BASIS_BYTES, max(8 * reader.size**2, _REUSED_BYTES))
+        kept = max(room // (8 * reader.size), 2)
         self._lanczos = _core.Lanczos(vector, reader.unit, self._by_size, kept)
         return self._latest
 

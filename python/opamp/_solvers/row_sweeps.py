@@ -26,7 +26,7 @@ class RowSweeps(Solver):
     pace = ROUND_ROBIN_PACE
 
     def __init__(self, reader: Reader, *, vouches: bool) -> None:
-        """`vouches` says that the start is random, and that only the largest values are wanted."""
+        """If it `vouches`, its progress from a random start is evidence against missed pairs."""
         self._reader, self._vouches = reader, vouches
         self._watch = ContractionWatch(reader)
         self._calibration, self._movement = _MISFIT_PER_MOVEMENT, 0.0

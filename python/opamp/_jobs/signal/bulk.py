@@ -134,7 +134,9 @@ def _merge_null_space(nodes: Floats, weights: Floats, size: int) -> tuple[Floats
     many = (1 - below) * size >= np.clip(size / 8, _HEAVY, _FEWEST_ABOVE_WIDE)
     enough = (np.arange(len(gaps), 0, -1) >= _FEWEST_COLUMNS) & (widths < 0.01)
     heavy = (below * size >= _HEAVY) & (many | enough)
-    ends = np.flatnonzero((gaps > 3 * widths) & (widths < 0.1) & heavy)
+    # Zeroing the diagonal spreads the cluster much further than rounding does.
+    tight = (widths < 0.1) | ((1 - below) * size >= _FEWEST_ABOVE_WIDE)
+    ends = np.flatnonzero((gaps > 3 * widths) & tight & heavy)
     if len(ends) == 0:
         return nodes, weights
     count = ends[-1] + 1

@@ -140,14 +140,12 @@ def read_spectrum(top: Solution, stream: np.random.Generator, report: Report) ->
         if shares is not None:
             squares = shares * (reader.summary.off_diagonal / reader.summary.spread) ** 2
             dominant_rows = find_dominant_rows(vector, values[-1], squares, diagonal)
+            whole_rows = squares + diagonal**2 - np.einsum("k,ki->i", values**2, loadings)
+            squares = np.maximum(whole_rows - (diagonal - on_diagonal) ** 2, 0)
         diagonal = diagonal - on_diagonal
         diagonal = (diagonal - diagonal.mean()) / noise
     if noise <= _MEASURABLE:
         diagonal = squares = None
-    if squares is not None:
-        squares = np.maximum(
-            squares - np.einsum("k,ki->i", values**2, loadings) + on_diagonal**2, 0
-        )
     profile = measure_profile(squares, diagonal, skew)
     # A varied diagonal widens the spectrum, but is not noise.
     unit = 1.0
