@@ -22,7 +22,8 @@ std::vector<double> read_corners(const Entries& matrix) {
   return corners;
 }
 
-// A sweep has some thirty barriers, so a thread needs four times the usual work to pay.
+// A thread needs four times the usual work to pay. A sweep has some thirty barriers, and products
+// follow each other so closely that a thread without a free core would hold up every one.
 int threads_of(const Entries& matrix) {
   return threads_for(matrix.rows * matrix.rows / 8 * matrix.cost());
 }
@@ -56,7 +57,7 @@ void multiply_one(const Entries& matrix, const double* x, double* out) {
   constexpr Index kRowsBetweenLooks = 8 * kernels::kMirrorGrain;
   constexpr Index kLine = AlignedArray<double>::kLine;
   const Index size = matrix.rows, stride = (size / kLine + 1) * kLine;
-  const int threads = threads_for(size * size / 2 * matrix.cost());
+  const int threads = threads_of(matrix);
   const auto mirror_rows = kernels::reader(matrix.type).mirror_rows;
   const AlignedArray<double> sums((threads + 1) * stride);
   const double* aligned_x = std::copy_n(x, size, &sums[threads * stride]) - size;

@@ -1,6 +1,6 @@
 """`estimate_signal` beats the eigenvector, knows by how much, and says when there is nothing.
 
-To save time these use fewer rows or trials than bench/estimate.py, as each test says.
+To save time these use fewer rows or trials than bench/accuracy/estimate.py, as each says.
 Warnings are errors, so every test also shows that model data raise none.
 """
 

@@ -1,4 +1,4 @@
-"""A quick sample of the families against LAPACK. `bench/misses.py` runs thousands."""
+"""A quick sample of the families against LAPACK. `bench/accuracy/misses.py` runs thousands."""
 
 import numpy as np
 import pytest

@@ -6,15 +6,20 @@ From an exact start, all that is left is to check the input and to rule out a mi
 import argparse
 import math
 import statistics
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
 import opamp
-from matrices import Matrix, random_start, spiked
-from timing import markdown_header, markdown_row
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+
+from matrices import Matrix
+from reporting.markdown import markdown_header, markdown_row
 
 TOL, SEEDS = 1e-8, range(5)
 FORMS = {"dense": np.asarray, "sparse": sparse.csr_array, "operator": aslinearoperator}
@@ -28,7 +33,8 @@ def products_of_eigsh(matrix: Matrix, seed: int) -> int:
         return matrix @ vector
 
     operator = LinearOperator(matrix.shape, multiply, dtype=float)
-    eigsh(operator, 1, which="LA", tol=TOL, v0=random_start(len(matrix), seed))
+    start = np.random.default_rng(seed).standard_normal(len(matrix))
+    eigsh(operator, 1, which="LA", tol=TOL, v0=start)
     return len(calls)
 
 
@@ -38,7 +44,7 @@ def main() -> None:
     size = parser.parse_args().size
     print(markdown_header("λ", "Form", "Random start", "Exact start", "`eigsh`, random start"))
     for strength in (math.sqrt(2), 2.0):
-        matrix = spiked(size, strength)
+        matrix = opamp.SpikedWigner(strength).sample(size, seed=1)[0]
         exact = eigsh(matrix, 1, which="LA")[1][:, 0]
         theirs = statistics.median(products_of_eigsh(matrix, seed) for seed in SEEDS)
         for name, form in FORMS.items():

@@ -1,8 +1,9 @@
-"""Measure how accurate, how honest and how fast `estimate_signal` is."""
+"""Measure how accurate and how honest `estimate_signal` is."""
 
 import argparse
 import math
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -12,10 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
 
 import opamp
-from timing import markdown_header, markdown_row, race, speed_ratio
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+
+from reporting.markdown import markdown_header, markdown_row
 
 Floats = NDArray[np.float64]
 
@@ -130,21 +133,6 @@ def real(options: argparse.Namespace) -> None:
         print(markdown_row(name, *cosines, f"{max(agreement, 1 - agreement):.1%}"))
 
 
-def speed(options: argparse.Namespace) -> None:
-    """Time the whole estimate against SciPy's eigenvector alone."""
-    print(markdown_header("Case", "estimate_signal, s", "eigsh, s", "Speed ratio", "Correlations"))
-    for name in options.cases:
-        matrix, signal = disguised(SIGNALS[name], options.size, 0)
-        contestants = {
-            "ours": partial(opamp.estimate_signal, matrix),
-            "eigsh": partial(eigsh, matrix, k=1, which="LA"),
-        }
-        ours, peer = race(contestants, options.rounds).values()
-        cosines = cosine(ours.result.mean, signal), cosine(peer.result[1][:, 0], signal)
-        figures = [f"{value:.2f}" for value in (ours.median, peer.median, speed_ratio(ours, peer))]
-        print(markdown_row(name, *figures, "{:.3f}, {:.3f}".format(*cosines)), flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
@@ -156,12 +144,11 @@ def main() -> None:
             command.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)
         return command
 
-    for command, cases, default in [
-        (add(accuracy, size=4000, trials=5), SIGNALS, SIGNALS),
-        (add(noise, size=1000, trials=100, first_seed=0), NOISES, NOISES),
-        (add(speed, size=10_000, rounds=2), SIGNALS, ["signs"]),
+    for command, cases in [
+        (add(accuracy, size=4000, trials=5), SIGNALS),
+        (add(noise, size=1000, trials=100, first_seed=0), NOISES),
     ]:
-        command.add_argument("--cases", nargs="+", choices=list(cases), default=list(default))
+        command.add_argument("--cases", nargs="+", choices=list(cases), default=list(cases))
     add(weak, size=4000, trials=100, first_seed=0)
     add(real)
     options = parser.parse_args()

@@ -22,11 +22,11 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from timing import markdown_header, markdown_row
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+sys.path.append(str(Path(__file__).resolve().parents[2] / "tests" / "support"))
 
 import families
+from reporting.markdown import markdown_header, markdown_row
 
 # Its default of 10 n restarts takes minutes on values near zero, as its tol is relative to them.
 EIGSH_RESTARTS = 150
@@ -145,8 +145,8 @@ def report(outcomes: list[Outcome], seed: int) -> None:
     stalled = (o for o in outcomes if o.reachable and not o.ours.converged)
     print_list("Ours unconverged, with neither rounding nor stiffness to blame", stalled)
     print(
-        f"\nRepeat one with `python bench/misses.py --seed {seed} --only NUMBER`. For its matrix, "
-        f"call `trial(NUMBER, {seed})` in tests/support/families.py."
+        f"\nRepeat one with `python bench/accuracy/misses.py --seed {seed} --only NUMBER`. "
+        f"For its matrix, call `trial(NUMBER, {seed})` in tests/support/families.py."
     )
 
 

@@ -1,0 +1,27 @@
+"""Every suite, in the order of running. The first three share the base matrices."""
+
+from cases import (
+    cluster,
+    crowding,
+    eigenpairs,
+    estimate,
+    files,
+    general,
+    import_time,
+    memory,
+    products,
+)
+
+SUITES = {
+    "estimate": estimate.CASES,
+    "curve": eigenpairs.CURVE_CASES,
+    "eigenpairs": eigenpairs.DENSE_CASES,
+    "sparse": eigenpairs.SPARSE_CASES,
+    "products": products.CASES,
+    "general": general.CASES,
+    "files": files.CASES,
+    "memory": memory.CASES,
+    "crowding": crowding.CASES,
+    "import": import_time.CASES,
+    "cluster": cluster.CASES,
+}

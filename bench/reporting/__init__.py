@@ -1,0 +1,1 @@
+"""From raw results to the docs' tables and picture. Nothing here runs opamp."""

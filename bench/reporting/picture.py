@@ -1,0 +1,53 @@
+"""Time against accuracy. The PNG carries its numbers, since pixels vary with matplotlib."""
+
+import json
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from PIL import Image
+
+from reporting.spreads import correct_entrants, suite
+from store import Results
+
+METADATA_KEY = "opamp-bench"
+
+
+def plotted(results: Results) -> dict[str, Any]:
+    """Return the title and each solver's [residual, seconds], on the first base matrix."""
+    base = results["cases"]["base"]
+    records = [base, results["cases"]["base-1e-3"], *suite(results, "curve")]
+    curves: dict[str, list[list[float]]] = {}
+    # A case that was run again at another size is not a point of the same curve.
+    for record in sorted((r for r in records if r["n"] == base["n"]), key=lambda r: -r["tol"]):
+        for name in correct_entrants(record):
+            if "without a copy" not in name:
+                entry = record["draws"][0][name]
+                point = [entry["residual"], median(entry["seconds"])]
+                curves.setdefault(name, []).append(point)
+    title = f"Top eigenvector of a spiked matrix, n = {base['n']:,}, λ = √2"
+    return {"title": title, "curves": curves}
+
+
+def stored(path: Path) -> dict[str, Any] | None:
+    """Return the numbers that a picture was drawn from."""
+    if not path.exists():
+        return None
+    with Image.open(path) as image:
+        return json.loads(image.text.get(METADATA_KEY, "null"))
+
+
+def draw(numbers: dict[str, Any], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.6), layout="constrained")
+    axes = figure.add_subplot(xscale="log", xlabel="Residual reached", ylabel="Seconds")
+    for name, points in numbers["curves"].items():
+        width = 3 if name.startswith("opamp") else 1.2
+        axes.plot(*zip(*points, strict=True), marker="o", linewidth=width, label=name)
+    axes.invert_xaxis()
+    axes.set_ylim(bottom=0)
+    axes.set_title(numbers["title"])
+    axes.grid(alpha=0.3)
+    figure.legend(frameon=False, loc="outside lower center", ncols=3, fontsize="small")
+    figure.savefig(path, dpi=110, metadata={METADATA_KEY: json.dumps(numbers)})
