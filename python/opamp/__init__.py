@@ -54,6 +54,8 @@ __all__ = [
     "leading_eigenpairs",
     "linear_operator_amp",
     "load_matrix",
+    "load_table",
+    "log_normalize",
     "matrix_amp",
     "modularity",
     "projection_amp",
@@ -70,6 +72,8 @@ _LAZY_MODULES = {
     "general_state_evolution": "opamp._theory.general.process",
     "linear_operator_amp": "opamp._iterators.general.forms",
     "load_matrix": "opamp._files.load",
+    "load_table": "opamp._files.load_table",
+    "log_normalize": "opamp._jobs.log_normalize",
     "matrix_amp": "opamp._iterators.general.forms",
     "projection_amp": "opamp._iterators.general.forms",
     "state_evolution": "opamp._theory.state_evolution",
@@ -81,6 +85,7 @@ if _typing.TYPE_CHECKING:
     from opamp import linalg as linalg
     from opamp import mpi as mpi
     from opamp._files.load import load_matrix
+    from opamp._files.load_table import load_table
     from opamp._iterators.general.forms import (
         full_memory_amp,
         linear_operator_amp,
@@ -88,6 +93,7 @@ if _typing.TYPE_CHECKING:
         projection_amp,
     )
     from opamp._jobs.estimate import estimate_signal
+    from opamp._jobs.log_normalize import log_normalize
     from opamp._theory.finite import finite_state_evolution
     from opamp._theory.general.process import general_state_evolution
     from opamp._theory.state_evolution import state_evolution

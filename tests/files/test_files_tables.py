@@ -170,7 +170,7 @@ YEARS = ("2019", "2020", "2021")
         ("7\t1.500\n1.500\t2\n", "line 1, column 2.*thousands"),
         ("a,b,c\n,1,2\n1,5,3\n2,3,5\n", "line 2, column 1 is empty"),
         ("a,b,c\n0,1,0\n1,0,1\n", "square"),
-        (BARE + "1,2,3\n", "square.*4 rows and 3 columns.*Gram"),
+        (BARE + "1,2,3\n", "square.*4 rows and 3 columns.*opamp pca.*load_table"),
         ("0,1\n" * 20_000, "square.*format edges"),
         ("1\n0.5,1\n0.2,0.3,1\n", "triangle"),
         (table(YEARS, YEARS, ["0"], np.eye(3)), "could be labels"),
@@ -288,5 +288,5 @@ def test_real_correlations(real_data):
 
 @pytest.mark.parametrize("name", ["authors-monte-carlo.csv", "polblogs-leaning.csv"])
 def test_real_samples_are_refused(real_data, name):
-    with pytest.raises(ValueError, match=r"must be square.*Gram"):
+    with pytest.raises(ValueError, match=r"must be square.*opamp pca"):
         opamp.load_matrix(real_data / name)

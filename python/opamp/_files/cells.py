@@ -23,6 +23,13 @@ class Row(NamedTuple):
     rest: str
     separator: str
     width: int
+    #: The empty cells at its end, which `width` does not count.
+    blanks: int = 0
+
+    @property
+    def span(self) -> int:
+        """The count of cells, with the empty ones at the end."""
+        return self.width + self.blanks
 
     def cells(self, limit: int | None = None) -> list[str]:
         """Return the cells, or the first `limit` of them."""
@@ -43,6 +50,11 @@ def declared_delimiter(text: str) -> tuple[str | None, str]:
 
 def split(line: str, delimiter: str) -> list[str]:
     """Return a line's cells, unquoted and trimmed, without the empty ones at its end."""
+    return _without_blank_end(split_all(line, delimiter))
+
+
+def split_all(line: str, delimiter: str) -> list[str]:
+    """Return all of a line's cells, unquoted and trimmed."""
     if '"' not in line:
         cells = line.split(None if delimiter == " " else delimiter)
     else:
@@ -52,14 +64,17 @@ def split(line: str, delimiter: str) -> list[str]:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             cells = [line]
-    cells = [cell.strip() for cell in cells]
+    return [cell.strip() for cell in cells]
+
+
+def _without_blank_end(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Yield the rows that are not blank."""
+def read_rows(lines: Iterable[str], delimiter: str, *, empty: bool = False) -> Iterator[Row]:
+    """Yield the rows that are not blank, and if `empty`, those of empty cells, with width 0."""
     mark = re.escape(delimiter)
     quoted_label = re.compile(rf'"([^"]*)"{mark}')
     unclosed = re.compile(rf'(?:^|{mark}) *"(?:[^"]|"")*\Z')
@@ -73,19 +88,24 @@ def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         if '"' not in rest:
             if delimiter == " " and (label or "  " in rest or not rest.isprintable()):
                 rest = " ".join(rest.split())
-            rest = rest.rstrip(delimiter + " \t\xa0")
+            padded, rest = rest, rest.rstrip(delimiter + " \t\xa0")
+            blanks = padded.count(delimiter, len(rest)) + (label is not None and not rest)
             if label:
                 first = label[1]
             else:
                 first, _, rest = rest.partition(delimiter)
             if rest or first.strip():
                 width = 2 + rest.count(delimiter) if rest else 1
-                yield Row(number, first.strip(), rest, delimiter, width)
+                yield Row(number, first.strip(), rest, delimiter, width, blanks)
+            elif empty and blanks:
+                yield Row(number, "", "", delimiter, 0, blanks + 1)
             continue
         while line.count('"') % 2 and unclosed.search(line) and not line.startswith(("#", "%")):
             following = next(numbered, None)
             if following is None or following[0] - number > _MOST_LINES_IN_A_CELL:
                 raise ValueError(f"line {number} opens a quote that is not closed; close it")
             line += "\n" + following[1]
-        if cells := split(line, delimiter):
-            yield Row(number, cells[0], JOINER.join(cells[1:]), JOINER, len(cells))
+        span = len(cells := split_all(line, delimiter))
+        if (width := len(_without_blank_end(cells))) or empty:
+            first = cells[0] if cells else ""
+            yield Row(number, first, JOINER.join(cells[1:]), JOINER, width, span - width)

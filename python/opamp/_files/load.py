@@ -2,11 +2,12 @@
 
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from opamp._files.edges import read_edges
 from opamp._files.matrix_market import read_matrix_market
+from opamp._files.notices import USE_PCA
 from opamp._files.npy import read_npy
 from opamp._files.npz import read_npz
 from opamp._files.table import read_table
@@ -27,7 +28,12 @@ FORMATS = {
     "mtx": Format((".mtx", ".mm"), read_matrix_market),
     "csv": Format((".csv", ".txt", ".dat"), read_table),
     "tsv": Format((".tsv", ".tab"), read_table),
-    "edges": Format((".edges", ".edge", ".edgelist", ".el", ".ncol"), read_edges),
+    "edges": Format(
+        (".edges", ".edge", ".edgelist", ".el", ".ncol", ".edges.txt", ".edgelist.txt"), read_edges
+    ),
+}
+_REMEDIES: dict[tuple[str, ...], str] = {
+    (".bed", ".h5", ".h5ad"): f"its format is not one for square matrices; {USE_PCA}"
 }
 
 
@@ -39,7 +45,8 @@ def load_matrix(
     A ``.npy`` file is memory-mapped, read-only, and nothing is ever unpickled. Text, which may be
     gzipped, gives float64: a sparse array for an edge list or Matrix Market coordinates, and else
     a dense one. A table must be square, since its shape tells labels from entries. Other matrices
-    may have any shape, and it is the jobs that check for symmetry.
+    may have any shape, and it is the jobs that check for symmetry. For a table of samples, see
+    `load_table`.
 
     Parameters
     ----------
@@ -72,35 +79,61 @@ def load_matrix(
     >>> round(opamp.leading_eigenpair(loaded).value, 6)
     3.0
     """
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a path, got {type(path).__name__}")
-    name = os.fsdecode(path)
-    # Opening a pipe could wait for ever, and the readers need to know the size.
-    if not stat.S_ISREG(os.stat(name).st_mode):
-        raise ValueError(f"path must be a regular file, but {name!r} is a folder, pipe or device")
-    chosen = _format_by_suffix(name) if format is None else format
+    name = path_name(path)
+    require_regular_file(name)
+    chosen = _format_of(name) if format is None else format
     if not isinstance(chosen, str) or chosen not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, got {chosen!r}")
-    if key is not None and not isinstance(key, str):
-        raise TypeError(f"key must be a string, got {type(key).__name__}")
-    if key is not None and chosen != "npz":
-        raise ValueError(f"key is {key!r}, but {chosen} files hold one matrix; leave the key out")
+    check_key(key, chosen, allowed=chosen == "npz")
     try:
         return FORMATS[chosen].read(name) if key is None else read_npz(name, key)
     except (TypeError, ValueError) as error:
         raise ValueError(f"cannot read {name!r}: {error}") from None
 
 
-def _format_by_suffix(path: str) -> str:
+def path_name(path: object) -> str:
+    """Return a path as a string."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a path, got {type(path).__name__}")
+    return os.fsdecode(path)
+
+
+def require_regular_file(name: str) -> None:
+    """Refuse a pipe, as opening one could wait for ever and the readers need to know the size."""
+    if not stat.S_ISREG(os.stat(name).st_mode):
+        raise ValueError(f"path must be a regular file, but {name!r} is a folder, pipe or device")
+
+
+def check_key(key: object, format: str, *, allowed: bool) -> None:
+    """Refuse a key that is no string, or that the format has no use for."""
+    if key is not None and not isinstance(key, str):
+        raise TypeError(f"key must be a string, got {type(key).__name__}")
+    if key is not None and not allowed:
+        raise ValueError(f"key is {key!r}, but {format} files hold one matrix; leave the key out")
+
+
+def format_by_suffix(
+    path: str, suffixes: Mapping[str, tuple[str, ...]], remedies: Mapping[tuple[str, ...], str]
+) -> str:
+    """Return the format with the path's suffix. `remedies` has advice for some other suffixes."""
     unpacked = path.lower().removesuffix(".gz")
     if unpacked.endswith((".xls", ".xlsx", ".ods")):
         raise ValueError(f"cannot read the workbook {path!r}; save the sheet as CSV")
-    if unpacked.endswith((".edges.txt", ".edgelist.txt")):
-        return "edges"
-    for name, candidate in FORMATS.items():
-        if unpacked.endswith(candidate.suffixes):
+    for endings, remedy in remedies.items():
+        if unpacked.endswith(endings):
+            raise ValueError(f"cannot read {path!r}: {remedy}")
+    for name, endings in suffixes.items():
+        if unpacked.endswith(endings):
             return name
     raise ValueError(
         f"cannot tell the format of {path!r} from its suffix; "
-        f"give the format, one of {', '.join(FORMATS)}"
+        f"give the format, one of {', '.join(suffixes)}"
     )
+
+
+def _format_of(path: str) -> str:
+    # The edge lists come first, as two of their suffixes end in a table's.
+    suffixes = {name: candidate.suffixes for name, candidate in FORMATS.items()}
+    if path.lower().removesuffix(".gz").endswith(suffixes["edges"]):
+        return "edges"
+    return format_by_suffix(path, suffixes, _REMEDIES)

@@ -16,6 +16,7 @@ from opamp._files.numerals import with_ascii_minus
 from opamp._files.sizes import check_shape_fits
 from opamp._files.text import excerpt, lines, read_text
 from opamp._matrices.loaded import LoadedMatrix
+from opamp._support.progress import Report, ignore_progress
 from opamp._support.types import Floats
 
 
@@ -33,10 +34,10 @@ class _Header:
         return 2 * self.sparse + (self.field != "pattern")
 
 
-def read_matrix_market(path: str) -> LoadedMatrix:
+def read_matrix_market(path: str, report: Report = ignore_progress) -> LoadedMatrix:
     """Read coordinates as a CSR array and an array as a dense one, both of float64."""
     text = with_ascii_minus(read_text(path)).rstrip()
-    remaining = lines(text)
+    remaining = lines(text, report)
     header = _read_header(remaining)
     _check_size(header, len(text))
     table = _read_table(remaining, text, header)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from opamp._files.notices import USE_PCA
 from opamp._files.npy import check_matrix, read_header
 from opamp._files.sizes import check_shape_fits
+from opamp._files.sparse_indices import check_starts, within
 from opamp._files.text import excerpt
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.memory import free_memory
@@ -18,8 +20,8 @@ if TYPE_CHECKING:
 _MOST_NAMES_SHOWN = 10
 
 
-def read_npz(path: str, key: str | None = None) -> LoadedMatrix:
-    """Read the array `key`, or else the only matrix, in the type that it was saved in."""
+def read_npz(path: str, key: str | None = None, *, square: bool = True) -> LoadedMatrix:
+    """Read the array `key`, or else the only (`square`) matrix, in the type it was saved in."""
     import lzma
     import zipfile
     import zlib
@@ -29,7 +31,7 @@ def read_npz(path: str, key: str | None = None) -> LoadedMatrix:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return LoadedMatrix(_read_matrix(_Archive(archive), key))
+                return LoadedMatrix(_read_matrix(_Archive(archive), key, square))
         except (*damage, UnicodeDecodeError):
             raise ValueError(
                 "it is truncated, damaged or not an .npz archive; write it with numpy.savez or "
@@ -75,7 +77,7 @@ class _Archive:
         return array
 
 
-def _read_matrix(archive: _Archive, key: str | None) -> Any:
+def _read_matrix(archive: _Archive, key: str | None, square: bool) -> Any:
     headers = archive.headers
     if {"format", "shape", "data"} <= headers.keys() and headers["format"][2].kind in "SU":
         if key is not None:
@@ -83,24 +85,25 @@ def _read_matrix(archive: _Archive, key: str | None) -> Any:
         return _read_sparse(archive)
     if not headers:
         raise ValueError("it holds no arrays; write it with numpy.savez")
+    matrices = [
+        name
+        for name, (shape, _, dtype) in headers.items()
+        if len(shape) == 2 and dtype.kind in "biufc" and (shape[0] == shape[1] or not square)
+    ]
     if key is None:
-        matrices = {
-            name: shape
-            for name, (shape, _, dtype) in headers.items()
-            if len(shape) == 2 and dtype.kind in "biufc"
-        }
-        square = [name for name, (rows, columns) in matrices.items() if rows == columns]
-        choices = list(headers) if len(headers) == 1 else square
+        choices = list(headers) if len(headers) == 1 else matrices
         key = choices[0] if len(choices) == 1 else None
-        fault = f"it holds {len(square) or 'no'} square matrices"
+        fault = f"it holds {len(matrices) or 'no'} {'square matrices' if square else 'tables'}"
     else:
         fault = f"it has no array {key!r}"
     if key is None or key not in headers:
         shown = [f"{excerpt(name)} {headers[name][0]}" for name in headers][:_MOST_NAMES_SHOWN]
         more = ", ..." if len(headers) > len(shown) else ""
-        usable = any(len(shape) == 2 and shape[0] == shape[1] for shape, *_ in headers.values())
-        remedy = "give the key, one of" if usable else "save a Gram matrix, data @ data.T, not"
-        raise ValueError(f"{fault}; {remedy} {', '.join(shown)}{more}")
+        names = ", ".join(shown) + more
+        if matrices:
+            raise ValueError(f"{fault}; give the key, one of {names}")
+        remedy = USE_PCA if square else "save an array of numbers with two dimensions"
+        raise ValueError(f"{fault}, only {names}; {remedy}")
     check_matrix(headers[key][0], headers[key][2])
     return archive.read(key)
 
@@ -125,7 +128,7 @@ def _read_sparse(archive: _Archive) -> Any:
     if layout == "coo":
         joined = "coords" in archive.headers
         places = archive.integers("coords", 2) if joined else map(archive.integers, ("row", "col"))
-        checked = (_within(part, size) for part, size in zip(places, shape, strict=True))
+        checked = (within(part, size) for part, size in zip(places, shape, strict=True))
         return sparse.coo_array((data, tuple(checked)), shape=shape)
     if layout == "dia":
         offsets = archive.integers("offsets")
@@ -138,14 +141,7 @@ def _read_sparse(archive: _Archive) -> Any:
     if not height or not width or shape[0] % height or shape[1] % width:
         raise ValueError(f"its blocks of shape {(height, width)} do not tile the shape {shape}")
     limit = shape[0] if layout == "csc" else shape[1] // width
-    indices = _within(archive.integers("indices"), limit)
-    starts = _within(archive.integers("indptr"), len(indices) + 1)
-    if (starts[1:] < starts[:-1]).any():
-        raise ValueError("its sparse matrix's 'indptr' decreases; the file is damaged")
+    indices = within(archive.integers("indices"), limit)
+    starts = archive.integers("indptr")
+    check_starts(starts, len(indices))
     return getattr(sparse, f"{layout}_array")((data, indices, starts), shape=shape)
-
-
-def _within(indices: NDArray[Any], limit: int) -> NDArray[Any]:
-    if len(indices) and not 0 <= int(indices.min()) <= int(indices.max()) < limit:
-        raise ValueError("its sparse matrix has indices outside its shape; the file is damaged")
-    return indices

@@ -77,7 +77,7 @@ def read_numbers(
     `separator` joins each row's cells, `delimiter` is the file's, and `place` words a cell's
     position for an error.
     """
-    decimal = _decimal_mark(rows, separator, delimiter, place)
+    decimal = decimal_mark(rows, separator, delimiter, place)
     numbers = _read_quickly(rows, separator, decimal)
     if numbers is None:
         numbers = np.empty((len(rows), rows[0].count(separator) + 1))
@@ -85,7 +85,7 @@ def read_numbers(
             for column, cell in enumerate(row.split(separator)):
                 numbers[index, column] = value = float(plain(cell, decimal) or "nan")
                 if not math.isfinite(value):
-                    raise ValueError(f"{place(index, column)} {_fault(cell.strip(), decimal)}")
+                    raise ValueError(f"{place(index, column)} {fault(cell.strip(), decimal)}")
     return numbers, decimal
 
 
@@ -106,17 +106,22 @@ def _read_quickly(rows: Sequence[str], separator: str, decimal: str) -> Floats |
     return numbers if np.isfinite(numbers).all() else None
 
 
-def _decimal_mark(
+def shown_mark(text: str) -> str | None:
+    """Return the decimal mark, if a number in the text can be read in only one way."""
+    return next((mark for mark, pattern in _SHOWS_DECIMAL.items() if pattern.search(text)), None)
+
+
+def decimal_mark(
     rows: Sequence[str], separator: str, delimiter: str, place: Callable[[int, int], str]
 ) -> str:
+    """Return the rows' decimal mark, or refuse them if it could as well separate thousands."""
     commas = separator != "," and any("," in row for row in rows)
     # Where a point may separate thousands, spreadsheets save with semicolons or tabs.
     if not commas and (delimiter not in ";\t" or not any("." in row for row in rows)):
         return "."
     for row in rows:
-        for mark, pattern in _SHOWS_DECIMAL.items():
-            if pattern.search(row):
-                return mark
+        if mark := shown_mark(row):
+            return mark
     if commas and delimiter == ";":
         return ","
     # Three decimals in every cell are a program's fixed format.
@@ -137,7 +142,8 @@ def _decimal_mark(
     return "."
 
 
-def _fault(cell: str, decimal: str) -> str:
+def fault(cell: str, decimal: str) -> str:
+    """Say why a cell is not a finite number, and what to do."""
     if is_missing(cell):
         return f"is {f'missing ({excerpt(cell)})' if cell else 'empty'}; fill in a number"
     if plain(cell, decimal) is not None or _INFINITE.fullmatch(cell):

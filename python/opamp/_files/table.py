@@ -21,7 +21,7 @@ def read_table(path: str) -> LoadedMatrix:
     """Read a square table as float64, with its labels if it has any."""
     rows, delimiter = _read_rows(path)
     sample = [row for row in _spread(rows) if _holds_numbers(row)]
-    sample = [row for row in sample if not _is_comment(row)] or sample
+    sample = [row for row in sample if not is_comment(row)] or sample
     if not sample:
         raise ValueError(
             "it has no rows of numbers; if it lists a graph's edges, give the format edges"
@@ -78,7 +78,8 @@ def _holds_numbers(row: Row) -> bool:
     return 2 * sum(map(is_entry, filled)) > len(filled) or not filled
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
+    """Tell whether the row begins with a comment's mark, and not with the likes of #N/A."""
     return row.first.startswith(("#", "%")) and not (is_missing(row.first) and row.width > 1)
 
 
@@ -94,7 +95,7 @@ def _find_body(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
     begin = next((index for index, row in enumerate(rows) if is_data(row)), None)
     if begin is None:
         raise ValueError("it has no rows of numbers outside its comments")
-    body = [row for row in rows[begin:] if not _is_comment(row) or is_data(row)]
+    body = [row for row in rows[begin:] if not is_comment(row) or is_data(row)]
     while body[-1].width != width and not _is_broken_row(body[-1]):
         body.pop()
     for row in body:
@@ -131,7 +132,7 @@ def _find_header(above: list[Row], body: list[Row], delimiter: str) -> Row | Non
     """Return the lowest row above the numbers that has a cell for each column."""
     width = body[0].width
     for row in reversed(above):
-        if _is_comment(row):
+        if is_comment(row):
             # `numpy.savetxt` writes its header as a comment, but any sentence has spaces.
             if delimiter == " " or row.width != width or width == 1:
                 continue

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from opamp._files.cells import JOINER, Row
+from opamp._files.notices import USE_PCA
 from opamp._files.numerals import is_entry, is_missing, is_number, plain, read_numbers
 from opamp._files.rounding import average_rounded_pairs
 from opamp._files.text import excerpt
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.types import Floats
 
-_TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
+TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 
 
 def labelled_matrix(header: Row | None, body: list[Row], delimiter: str) -> LoadedMatrix:
@@ -60,7 +61,7 @@ def not_square(rows: int | str, columns: int, line: int) -> ValueError:
     return ValueError(
         f"the table must be square, but from line {line} it has {rows} rows and {columns} columns; "
         f"{edges}{'if it is truncated, copy it again; ' if short else ''}"
-        "for a table of samples, pass its Gram matrix, data @ data.T"
+        f"{USE_PCA}"
     )
 
 
@@ -99,11 +100,12 @@ def _entries(body: list[Row], has_labels: bool, delimiter: str) -> tuple[Floats,
     )
 
 
-def _values(cells: Sequence[str]) -> Floats:
+def cell_values(cells: Sequence[str]) -> Floats:
+    """Return the numbers in a few cells, with either decimal mark, and NaN for other cells."""
     return np.array([float(plain(cell, ".") or plain(cell, ",") or "nan") for cell in cells])
 
 
-def _step(values: Floats) -> float:
+def even_step(values: Floats) -> float:
     """Return the step of an evenly spaced sequence, or else 0."""
     with np.errstate(all="ignore"):
         steps = np.diff(values)
@@ -119,14 +121,14 @@ def _is_symmetric(matrix: Floats) -> bool:
 
 def _are_labels(cells: list[str], matrix: Floats) -> bool:
     """Tell whether numbers above `matrix` are labels, and not a row of a matrix cut short."""
-    values = _values(cells)
+    values = cell_values(cells)
     if not np.isfinite(values).all():
         return len(set(cells)) == len(cells)
     if len(set(cells)) < len(cells) or _is_symmetric(
         np.vstack([values, matrix[:199]])[: len(cells)]
     ):
         return False
-    return _is_symmetric(matrix) or (len(cells) > 2 and _step(values) == 1)
+    return _is_symmetric(matrix) or (len(cells) > 2 and even_step(values) == 1)
 
 
 def _check_header(header: Row, columns: list[str], rows: list[str] | None, matrix: Floats) -> None:
@@ -144,13 +146,13 @@ def _check_header(header: Row, columns: list[str], rows: list[str] | None, matri
         if not _are_labels(columns, matrix):
             raise not_square(len(matrix) + 1, len(matrix), header.line)
         return
-    values = _values(columns)
+    values = cell_values(columns)
     distinct = len(set(columns)) == len(columns)
     whole = all(re.fullmatch(r"[-+]?\w+(\.0)?", cell) for cell in columns)
     rising = len(values) > 4 and bool((values[1:] > values[:-1]).all())
     corner = header.first if header.width > len(columns) else ""
     worded = corner[:1].isalpha() and not is_entry(corner) and sorted(columns) == sorted(rows)
-    orderly = distinct and (whole or rising or (len(values) > 2 and _step(values)))
+    orderly = distinct and (whole or rising or (len(values) > 2 and even_step(values)))
     # A corner such as "about 2" or "2*" is more likely a spoilt entry than a heading.
     if (worded or orderly) and not re.search(r"\b\d", corner):
         return
@@ -171,12 +173,17 @@ def _refuse_possible_labels(matrix: Floats, line: int) -> None:
     if not np.array_equal(np.sort(edge), np.sort(matrix[1:, 0])):
         return
     # Distances along a line and multiplication tables count in their second row too.
-    if len(edge) > 2 and _step(edge) and _step(matrix[1, 2:]) and _step(matrix[1:, -1][:-1]):
+    if (
+        len(edge) > 2
+        and even_step(edge)
+        and even_step(matrix[1, 2:])
+        and even_step(matrix[1:, -1][:-1])
+    ):
         ordinary = len(edge) > 3 or (inner == np.floor(inner)).all()
         if ordinary and np.abs(inner).max() >= np.abs(edge).max() / 2:
             return
     fractional = (inner != np.floor(inner)).mean() > 0.5
-    counting = _step(edge) == 1
+    counting = even_step(edge) == 1
     if (
         np.abs(edge).min() / 10 > np.abs(inner).max()
         or (len(edge) >= 5 and (counting or fractional))
@@ -194,7 +201,10 @@ def _in_order_of_rows(matrix: Floats, columns: list[str], body: list[Row]) -> Fl
     if len(position) == len(rows) and position.keys() == set(rows):
         return np.take(matrix, [position[label] for label in rows], axis=1)
     # Rows may count from 1 and columns from 0.
-    if _step(_values(rows)) == _step(_values(columns)) == 1 and {rows[0], columns[0]} == {"0", "1"}:
+    if even_step(cell_values(rows)) == even_step(cell_values(columns)) == 1 and {
+        rows[0],
+        columns[0],
+    } == {"0", "1"}:
         return matrix
     for row, column in zip(body, columns, strict=True):
         # pandas renames a repeated column "a" to "a.1", and R may do so too.
@@ -218,7 +228,7 @@ def _choose_labels(rows: list[str] | None, columns: list[str] | None) -> list[st
 
 
 def _refuse_totals(matrix: Floats, label: str, line: int) -> None:
-    if len(matrix) > 2 and _TOTAL.fullmatch(label):
+    if len(matrix) > 2 and TOTAL.fullmatch(label):
         with np.errstate(all="ignore"):
             summed = np.allclose(matrix[:-1, :-1].sum(axis=0), matrix[-1, :-1], rtol=0.02)
         if summed:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from opamp._support.memory import free_memory
+from opamp._support.progress import Report, ignore_progress
 
 _EXCERPT_LENGTH = 60
 # Lines are split a block at a time, as ten million strings at once would take a gigabyte.
@@ -55,9 +56,12 @@ def blocks(text: str, begin: int = 0) -> Iterator[str]:
         begin = end + 1
 
 
-def lines(text: str) -> Iterator[str]:
+def lines(text: str, report: Report = ignore_progress) -> Iterator[str]:
     """Yield each line, without its end."""
+    done = 0
     for block in blocks(text):
+        report(done / len(text), "reading")
+        done += len(block)
         yield from block.split("\n")
 
 

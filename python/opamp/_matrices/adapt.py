@@ -8,7 +8,7 @@ from opamp._matrices.foreign import OperatorMatrix, UserMatrix
 from opamp._matrices.frame import frame_array, is_frame
 from opamp._matrices.implicit import ImplicitMatrix
 from opamp._matrices.interface import Matrix
-from opamp._matrices.loaded import LoadedMatrix
+from opamp._matrices.loaded import LoadedMatrix, LoadedTable
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
 from opamp._support.checks import real_array
@@ -23,6 +23,8 @@ def as_matrix(matrix: object, *, symmetric: bool = False) -> Matrix:
         )
     if isinstance(matrix, LoadedMatrix):
         matrix = matrix.matrix
+    if isinstance(matrix, LoadedTable):
+        matrix = matrix.table
     if isinstance(matrix, ImplicitMatrix):
         return matrix._inner
     if is_frame(matrix):
@@ -50,6 +52,6 @@ def as_square_matrix(matrix: object) -> Matrix:
     if rows != columns:
         raise ValueError(
             f"matrix must be square, got shape {wrapped.shape}; for a table of samples, "
-            "pass its Gram matrix, data @ data.T"
+            "use opamp.pca, or the command `opamp pca`"
         )
     return wrapped.for_many_products()

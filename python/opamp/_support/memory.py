@@ -1,14 +1,18 @@
 """How much memory this process can still use."""
 
+import math
 import mmap
 import os
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from opamp._support.cgroups import memory_room
+
+# Asking the system takes longer than filling an array smaller than this.
+_NEGLIGIBLE_BYTES = 1 << 20
 
 
 def free_memory() -> float:
@@ -30,3 +34,13 @@ def is_mapped(array: NDArray[Any]) -> bool:
     while isinstance(owner, np.ndarray | memoryview):
         owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
     return isinstance(owner, mmap.mmap)
+
+
+def check_dense_fits(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
+    """Refuse a new array that the system would grant, and then kill the process for filling."""
+    needed = math.prod(shape) * np.dtype(dtype).itemsize
+    if needed > _NEGLIGIBLE_BYTES and needed > (free := free_memory()):
+        raise MemoryError(
+            f"a dense array of shape {shape} takes {needed / 1e9:.3g} GB as {np.dtype(dtype)}, "
+            f"and {free / 1e9:.3g} GB are free"
+        )

@@ -27,3 +27,8 @@ def progress_bar(title: str, *, shown: bool) -> Iterator[Report]:
             bar.update(max(0.0, min(share, 0.999) - bar.n))
 
         yield report
+
+
+def stage(report: Report, begin: float, end: float) -> Report:
+    """Return the report of a step that takes the work from the share `begin` to `end`."""
+    return lambda share, status: report(begin + share * (end - begin), status)

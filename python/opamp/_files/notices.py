@@ -1,0 +1,27 @@
+"""What a reader has to say about a file."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from opamp._matrices.loaded import LoadedTable
+
+# More would bury the rest of a one-line message.
+_MOST_LISTED = 6
+
+#: The remedy for a file that is not a square matrix.
+USE_PCA = "for a table of samples, run `opamp pca`, or pass opamp.load_table(path) to opamp.pca"
+
+#: A table, and sentences on how it was read.
+Reading: TypeAlias = tuple[LoadedTable, tuple[str, ...]]
+
+
+class Caution(str):
+    """A notice that something was left out, or that a guess was made. Python warns of these."""
+
+    __slots__ = ()
+
+
+def listed(items: Sequence[object]) -> str:
+    """Join the first few items, and count the others."""
+    shown = ", ".join(map(str, items[:_MOST_LISTED]))
+    return shown if len(items) <= _MOST_LISTED else f"{shown} and {len(items) - _MOST_LISTED} more"
