@@ -141,6 +141,9 @@ def test_transpose(load):
         ("a 1,5 2,5\nb 3,5 4,5\n", [[1.5, 2.5], [3.5, 4.5]], ("a", "b"), None),
         ("id;a\nv1.25;1,5\nv2.5;2\n", [[1.5], [2]], ("v1.25", "v2.5"), ("a",)),
         ("id\ta\tb\nx\t1.250\t7\ny\t2.500\t8\n", [[1.25, 7], [2.5, 8]], ("x", "y"), ("a", "b")),
+        ("#FID IID PC1\n0 7 0.5\n0 3 2\n", [[0.5], [2]], ("7", "3"), ("PC1",)),
+        ("a\n1\t0.5\n3\t2\n", [[0.5], [2]], ("1", "3"), ("a",)),
+        ("Title\n7\t0.5\n3\t2\n", [[7, 0.5], [3, 2]], None, None),
         ("#IID\tPC1\nx\t0.5\ny\t2\n", [[0.5], [2]], ("x", "y"), ("PC1",)),
     ],
     ids=lambda value: ascii(value)[:30] if isinstance(value, str) else "",
@@ -167,6 +170,7 @@ def with_first_column(name, cells):
         ("gene", "A A B", True, False),
         ("town", "A B C", True, False),
         (None, "A B C", True, False),
+        ("subject", "7 7 3", True, True),
         ("rank", "1 2 3 4 5", True, True),
         (None, "1 2 3 4 5", True, True),
         ("zip", "007 120 045", True, True),
@@ -228,6 +232,8 @@ def test_wavelengths_are_a_header(load):
         ('a,note,b\n1.5,"p, q",2\n3,,4\n', r"text in column 2 \('note'\)"),
         ("a;u;v;w;b\n1,5;x;x.y;1.2.2020;2\n3;y;z;3.4.2020;4\n", "column 2.*column 3.*column 4"),
         ("a,b,plot_id\n1.5,2,17\n3,4,12\n", r"ids in column 3 \('plot_id'\)"),
+        ("price,a,b\n$1.5,1.5,2\n$3,3,4\n", r"text in column 1 \('price'\)"),
+        ("a,b\n1.5,2\n3,4\n\nx,y\n", "notes below the table, at line 5"),
         ("a,b\ncm,kg\n1.5,2\n3,4\n", "left out line 2"),
         ("a,b\n1.5,2\n3,4\n,\n,\n", "empty lines 4, 5"),
     ],
@@ -255,6 +261,11 @@ def test_a_cut_after_a_delimiter_is_warned_of(load):
         assert np.isnan(load(CLEAN[:-2]).table[-1, -1])
 
 
+def test_a_first_row_that_could_be_ids_is_warned_of(load):
+    with pytest.warns(UserWarning, match="line 1 as data; if it is a header"):
+        assert load("taxon,101,205,33\nA,1,0,4\nB,2,5,0\n").shape == (3, 3)
+
+
 def test_a_header_of_the_wrong_width_is_warned_of(load):
     with pytest.warns(UserWarning, match="line 1 as a title"):
         check(load("a,b\n1.5,2,3\n4.5,5,6\n"), [[1.5, 2, 3], [4.5, 5, 6]], None, None)
@@ -279,6 +290,10 @@ def test_a_header_of_the_wrong_width_is_warned_of(load):
         ("1.5x,2,3\n4,5,6\n7,8,9\n", r"line 1, column 1 is '1\.5x'"),
         ("a,b\n1.5,2\n3,4\n5x,6\n", "line 4, column 1.*'5x'"),
         ("a\n1.5\n3\n5x\n", "line 4, column 1.*'5x'"),
+        ("a,b\n1.5,2\n3,4\n5x,\n", "line 4, column 1.*'5x'"),
+        ("a,b\n1.5,2\n3,(4)\n5,(6)\n", r"line 3, column 2.*'\(4\)'"),
+        ("a,b\n1.5,2\n3,4-\n5,6-\n", "line 3, column 2.*'4-'"),
+        ("a\n1,5\n2,25\n", "line 2 could be a decimal mark"),
         ("a,b\n1,inf\n2,-inf\n", "line 2, column 2.*infinite"),
         (CLEAN.replace(",1,", ","), "line 3 has 3 cells, but line 2 has 4"),
         (CLEAN.replace(",1,", ",1,5,"), "line 3 has 5 cells.*extra"),

@@ -156,7 +156,7 @@ def _one_kind(
     notices: list[str] = []
     if len(present) > 1:
         kept = np.flatnonzero([other == kind for other in kinds])
-        counts, names = counts[:, kept], [names[index] for index in kept]
+        counts, names = counts[:, kept], [names[index] for index in kept.tolist()]
         if key is None:
             others = [f"{present[other]} of {excerpt(other)}" for other in present if other != kind]
             notices.append(

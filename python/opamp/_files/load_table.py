@@ -66,6 +66,8 @@ def load_table(
         If the file is malformed or truncated, or the files that go with it are absent or disagree.
     OSError
         If it cannot be opened.
+    MemoryError
+        If the table cannot fit in memory.
     ImportError
         If it is an HDF5 file, and h5py is not installed.
 
@@ -110,7 +112,7 @@ def read_table_file(
         raise ValueError(f"cannot read {name!r}: {error}") from None
     if format is None and chosen == "10x" and not os.path.isdir(name):
         notices = (
-            "read it as Cell Ranger's, with the cells in rows; the format mtx would not",
+            "read it as Cell Ranger's, with cells in rows; the format mtx reads it bare",
             *notices,
         )
     if transpose:

@@ -6,6 +6,9 @@ from opamp._files.numerals import is_number
 from opamp._files.samples.grid import Grid
 from opamp._files.samples.rows import cell_at, spread
 
+# Enough for a species or a person's name.
+_MOST_WORDS_IN_A_LABEL = 4
+
 
 def find_body(rows: list[Row], header: Row | None, grid: Grid) -> tuple[list[Row], list[str]]:
     """Return the rows below the header, without comments and the notes at the end."""
@@ -24,8 +27,10 @@ def find_body(rows: list[Row], header: Row | None, grid: Grid) -> tuple[list[Row
     for row in body[end:]:
         if _is_broken_row(row, grid):
             raise grid.ragged(row, model, last=row is body[-1])
-    if notes := [row.line for row in body[end:] if row.width]:
-        notices.append(f"left out the notes below the table, at {name_lines(notes)}")
+    if notes := [row for row in body[end:] if row.width]:
+        notice = f"left out the notes below the table, at {name_lines([row.line for row in notes])}"
+        doubtful = any(grid.fits(row) and not _is_prose(cell_at(row, grid.first)) for row in notes)
+        notices.append(Caution(notice) if doubtful else notice)
         body = body[:end]
     for row in body:
         if row.width and not grid.fits(row):
@@ -69,13 +74,13 @@ def _begins_notes(row: Row, previous: Row, grid: Grid, longest_label: int) -> bo
         return True
     label = cell_at(row, grid.first)
     if grid.first in grid.numeric:
-        return (
-            bool(label)
-            and row.width < max(2, grid.width)
-            and not is_number(label)
-            and grid.width > 1
-        )
-    return len(label.split()) > longest_label or ": " in label or label.startswith(("*", "("))
+        alone = row.width == grid.first + 1 < grid.width
+        return _is_prose(label) or (alone and not any(map(str.isdigit, label)))
+    return _is_prose(label) or len(label.split()) > longest_label
+
+
+def _is_prose(cell: str) -> bool:
+    return ": " in cell or cell.startswith(("*", "`")) or len(cell.split()) > _MOST_WORDS_IN_A_LABEL
 
 
 def _is_broken_row(row: Row, grid: Grid) -> bool:

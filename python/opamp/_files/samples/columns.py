@@ -1,5 +1,6 @@
 """Sort a table's columns into labels, data, and what is left out."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,10 @@ from opamp._support.types import Floats
 # Codes such as tickets and chromosomes mix words with numbers. Fewer words than these are slips.
 _FEWEST_WORDS_IN_CODES = 5
 _LEAST_SHARE_OF_WORDS_IN_CODES = 0.2
+# Accountants' negatives and detection limits are numbers that we do not read, and no codes.
+_MISSPELT_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[<>≤≥]=? ?[\d.,]+")
+# Prices and measurements with their units differ from row to row, yet name none.
+_QUANTITY = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?[$€£¥]|-?\d*[.,]\d+ ?[^\d\s]+")
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,9 @@ def sort_columns(body: list[Row], names: list[str] | None, values: Floats, decim
     """Sort the columns of `values`, which is NaN for a missing cell and infinite for a word."""
     sheet = _Sheet(body, names, values, decimal)
     columns = sheet.used_columns()
+    if names and [names[column] for column in columns[:2]] == ["FID", "IID"]:
+        # PLINK's tables have the family before the sample.
+        del columns[0]
     labelled, notice = sheet.judge_first(columns[0], alone=len(columns) == 1)
     notices = [notice] if notice else []
     labels = [cell_at(row, columns[0]) for row in body] if labelled else None
@@ -89,7 +97,7 @@ class _Sheet:
             return False, None
         cells = [cell_at(row, column) for row in self._body if row.width]
         if self.is_text(column):
-            labelled = text_is_labels(name, cells)
+            labelled = text_is_labels(name, cells) and not all(map(_QUANTITY.fullmatch, cells))
             return labelled, f"took {self.title(column)} as labels" if labelled else None
         values = self._values[[row.width > 0 for row in self._body], column]
         return judge_numbers(self.title(column), name, cells, values)
@@ -100,10 +108,9 @@ class _Sheet:
         if words <= numbers and words < codes:
             return False
         # Infinities and numbers with the other decimal mark are faults, however many they are.
-        return not all(
-            is_entry(cell_at(self._body[row], column))
-            for row in np.flatnonzero(np.isinf(self._values[:, column]))
-        )
+        rows = np.flatnonzero(np.isinf(self._values[:, column]))
+        cells = (cell_at(self._body[row], column) for row in rows)
+        return not all(is_entry(cell) or _MISSPELT_NUMBER.fullmatch(cell) for cell in cells)
 
     def holds_ids(self, column: int) -> bool:
         if not (self._names and names_ids(self._names[column]) and self._numbers[column]):

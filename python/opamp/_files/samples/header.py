@@ -39,6 +39,7 @@ class Top:
 
 def find_top(rows: list[Row], grid: Grid, delimiter: str) -> Top:
     """Find a header of words above the numbers, or else see if the first numbers are one."""
+    _refuse_possible_decimals(rows, grid, delimiter)
     above = list(itertools.takewhile(lambda row: not grid.is_filled(row), rows[:_MOST_LINES_ABOVE]))
     headers = {
         index: header
@@ -51,13 +52,26 @@ def find_top(rows: list[Row], grid: Grid, delimiter: str) -> Top:
     return _without_worded_header(rows, grid)
 
 
+def _refuse_possible_decimals(rows: list[Row], grid: Grid, delimiter: str) -> None:
+    """A spreadsheet saves one column with no delimiter, so its decimal commas look like one."""
+    if delimiter != "," or grid.span != 2 or len(rows) < 2 or rows[0].span != 1:
+        return
+    if rows[1].line == rows[0].line + 1 and not (is_comment(rows[0]) or is_number(rows[0].first)):
+        cells = [cell.removeprefix("-") for row in spread(rows[1:]) for cell in row.cells()]
+        if all(map(str.isdecimal, cells)):
+            raise ValueError(
+                f"the comma in line {rows[1].line} could be a decimal mark or part two columns; "
+                "use decimal points, or give each column a name"
+            )
+
+
 def _as_header(row: Row, rows: list[Row], grid: Grid, delimiter: str) -> Row | None:
     if is_comment(row):
         # `numpy.savetxt` writes its header as a comment, but any sentence has spaces.
         if grid.width == 1 or (delimiter == " " and not row.first.strip("#%")):
             return None
         row = row._replace(first=row.first.lstrip("# "))
-    elif grid.is_one_short(row) and _has_row_names(rows[-len(rows) // 2 :], grid):
+    elif grid.is_one_short(row) and _has_row_names(rows, grid):
         row = _with_corner(row)
     if not grid.fits(row) or row.width <= min(grid.first + 1, grid.width - 1):
         return None
@@ -78,7 +92,8 @@ def _has_row_names(rows: list[Row], grid: Grid) -> bool:
     if grid.first not in grid.numeric:
         return True
     cells = [cell_at(row, grid.first) for row in spread(rows) if grid.is_filled(row)]
-    return len(set(cells)) == len(cells) and all(map(str.isdecimal, cells))
+    # R's numbered rows stay in order when some are dropped. Other numbers are data below a title.
+    return all(map(str.isdecimal, cells)) and bool((np.diff(cell_values(cells)) > 0).all())
 
 
 def _best_header(headers: dict[int, Row], grid: Grid) -> Top:
@@ -112,9 +127,10 @@ def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
     if below and (notice := _judge_as_header(first, below, grid)):
         return Top(first, begin + 1, (notice,))
     notices: list[str] = []
+    above = [row for row in above if not _gives_size(row, len(rows) - begin)]
     for row in above:
-        if row.width > 1 and all(map(is_entry, row.cells())):
-            _check_size_line(row, first, len(rows) - begin, grid)
+        if all(map(is_entry, row.cells())) and (row.width > 1 or row is above[-1]):
+            raise grid.ragged(row, first, last=False)
     if above and (above[-1].width > 1 or grid.has_label_only(above[-1])):
         notices.append(
             Caution(
@@ -122,20 +138,27 @@ def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
                 f"number for each of the {grid.width} columns"
             )
         )
-    elif above and is_number(above[-1].first):
-        _check_size_line(above[-1], first, len(rows) - begin, grid)
     if grid.first not in grid.numeric:
-        notices.append(f"took line {first.line} as data, not a header")
+        notice = f"took line {first.line} as data; if it is a header, begin it with 'id'"
+        notices.append(
+            Caution(notice) if below and _could_be_ids(first, below[0], grid) else notice
+        )
     # With no title above them, rows of empty cells may be the first samples.
     return Top(
         None, begin if any(row.width for row in rows[:begin]) or grid.first else 0, tuple(notices)
     )
 
 
-def _check_size_line(row: Row, model: Row, height: int, grid: Grid) -> None:
+def _could_be_ids(row: Row, following: Row, grid: Grid) -> bool:
+    """Tell whether distinct whole numbers stand beside a label that is unlike the next one."""
+    cells = grid.numeric_cells(row)
+    stems = {cell_at(other, grid.first).rstrip("0123456789") for other in (row, following)}
+    return len(stems) > 1 and len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells))
+
+
+def _gives_size(row: Row, height: int) -> bool:
     """Some programs begin with the table's size. Other numbers there are a broken row."""
-    if row.width > 2 or row.first != str(height):
-        raise grid.ragged(row, model, last=False)
+    return row.width <= 2 and row.first == str(height)
 
 
 def _judge_as_header(row: Row, below: list[Row], grid: Grid) -> str | None:

@@ -55,8 +55,10 @@ def judge_numbers(
     numbers = values[np.isfinite(values)]
     whole = bool((numbers == np.floor(numbers)).all())
     if name is not None and names_labels(name):
-        if whole or not name or names_ids(name):
+        if not name or names_ids(name) or (whole and len(set(cells)) == len(cells)):
             return True, f"{as_labels}, by its header"
+        if whole:
+            return True, Caution(f"{as_labels}, by its header, though it has repeats; {to_keep}")
         return False, Caution(f"{as_data}, since it has fractions; {to_label}")
     # Long ids can be equal as floats.
     if not whole or len(numbers) < max(2, len(values)) or len(set(cells)) < len(cells):
