@@ -11,6 +11,11 @@ add_library(opamp STATIC
   src/sparse_product.cpp
   src/survey.cpp
   src/sweeper.cpp
+  src/tables/dense_table.cpp
+  src/tables/dense_tally.cpp
+  src/tables/genotype_table.cpp
+  src/tables/narrow_table.cpp
+  src/tables/sparse_table.cpp
   src/team.cpp
   src/trace.cpp
   src/views.cpp)
@@ -38,14 +43,15 @@ endfunction()
 # Ask the compiler, which knows the target better than the host does when cross-compiling.
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" OPAMP_X86_64)
-set(tables kernels/table.cpp kernels/entry_table.cpp kernels/integer_table.cpp)
+set(integer_tables kernels/integer_table.cpp kernels/tables/bytes.cpp)
+set(tables kernels/table.cpp kernels/entry_table.cpp kernels/tables/floats.cpp ${integer_tables})
 opamp_add_kernels(baseline "${tables}")
 if(OPAMP_X86_64)
   set(avx2 -mavx2 -mfma -mf16c)
   set(avx512 ${avx2} -mavx512f -mavx512dq -mavx512bw -mavx512vl)
   opamp_add_kernels(avx2 "${tables}" ${avx2})
   opamp_add_kernels(avx512 "${tables}" ${avx512})
-  opamp_add_kernels(vnni kernels/integer_table.cpp ${avx512} -mavx512vnni)
+  opamp_add_kernels(vnni "${integer_tables}" ${avx512} -mavx512vnni)
 endif()
 
 if(OPAMP_PYTHON)
@@ -57,6 +63,7 @@ if(OPAMP_PYTHON)
     bindings/lanczos.cpp
     bindings/module.cpp
     bindings/products.cpp
+    bindings/tables.cpp
     bindings/trace.cpp
     bindings/triangle.cpp)
   # Most of a binding's compile time is pybind11's own code, which one unit compiles once.

@@ -45,6 +45,7 @@ PYBIND11_MODULE(_core, module) {
   opamp::bindings::bind_basis(module);
   opamp::bindings::bind_lanczos(module);
   opamp::bindings::bind_products(module);
+  opamp::bindings::bind_tables(module);
   opamp::bindings::bind_trace(module);
   opamp::bindings::bind_triangle(module);
 }

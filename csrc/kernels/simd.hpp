@@ -107,6 +107,15 @@ inline void store(V* to, Vector<V> vector) {
   __builtin_memcpy(to, &vector, sizeof vector);
 }
 
+// Holds a vector in a register here. A compiler that is free to reorder a long unrolled loop, or to
+// load a value again for each use, runs out of registers or of loads.
+template <class Packed>
+[[gnu::always_inline]] inline void pin([[maybe_unused]] Packed& vector) {
+#if defined(__AVX512BW__) || (defined(__SSE2__) && !defined(__AVX512F__))
+  asm volatile("" : "+v"(vector));
+#endif
+}
+
 // Subtracting zero leaves every value as it is, so the compiler emits a plain broadcast.
 template <class V>
 inline Vector<V> broadcast(V value) {

@@ -13,11 +13,13 @@
 namespace opamp {
 namespace kernels {
 
-#define OPAMP_DECLARE_TARGET(name)   \
-  namespace name {                   \
-  extern const Table table;          \
-  extern const EntryReaders readers; \
-  extern const Integers integers;    \
+#define OPAMP_DECLARE_TARGET(name)           \
+  namespace name {                           \
+  extern const Table table;                  \
+  extern const EntryReaders readers;         \
+  extern const Integers integers;            \
+  extern const TableKernels tables;          \
+  extern const BytePanelKernels byte_panels; \
   }
 
 OPAMP_DECLARE_TARGET(baseline)
@@ -33,7 +35,9 @@ struct Target {
   const char* name;
   const kernels::Table* table;
   const kernels::EntryReaders* readers;
+  const kernels::TableKernels* tables;
   const kernels::Integers* integers;
+  const kernels::BytePanelKernels* byte_panels;
 };
 
 #if defined(__x86_64__)
@@ -52,20 +56,23 @@ std::vector<Target> detect_targets() {
 #else
   const char* plainest = "baseline";
 #endif
-  std::vector<Target> found = {
-      {plainest, &baseline::table, &baseline::readers, &baseline::integers}};
+  std::vector<Target> found = {{plainest, &baseline::table, &baseline::readers, &baseline::tables,
+                                &baseline::integers, &baseline::byte_panels}};
 #if defined(__x86_64__)
   __builtin_cpu_init();
   if (!(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
         has_feature(1, bit_F16C)))
     return found;
-  found.push_back({"avx2", &avx2::table, &avx2::readers, &avx2::integers});
+  found.push_back(
+      {"avx2", &avx2::table, &avx2::readers, &avx2::tables, &avx2::integers, &avx2::byte_panels});
   if (!(__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
         __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")))
     return found;
-  found.push_back({"avx512", &avx512::table, &avx512::readers, &avx512::integers});
+  found.push_back({"avx512", &avx512::table, &avx512::readers, &avx512::tables, &avx512::integers,
+                   &avx512::byte_panels});
   if (has_feature(7, bit_AVX512VNNI))
-    found.push_back({"vnni", &avx512::table, &avx512::readers, &vnni::integers});
+    found.push_back({"vnni", &avx512::table, &avx512::readers, &avx512::tables, &vnni::integers,
+                     &vnni::byte_panels});
 #endif
   return found;
 }
@@ -103,6 +110,10 @@ const kernels::Integers& kernels::integers() { return *current_target().integers
 const kernels::EntryReader& kernels::reader(EntryType type) {
   return current_target().readers->by_type[static_cast<int>(type)];
 }
+
+const kernels::TableKernels& kernels::tables() { return *current_target().tables; }
+
+const kernels::BytePanelKernels& kernels::byte_panels() { return *current_target().byte_panels; }
 
 std::vector<std::string> available_isas() {
   std::vector<std::string> names;

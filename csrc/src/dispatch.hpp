@@ -3,7 +3,7 @@
 
 #include <type_traits>
 
-#include "../kernels/table.hpp"
+#include "../kernels/tables/table_kernels.hpp"
 
 namespace opamp::kernels {
 
@@ -11,6 +11,8 @@ namespace opamp::kernels {
 const Table& active();
 const Integers& integers();
 const EntryReader& reader(EntryType type);
+const TableKernels& tables();
+const BytePanelKernels& byte_panels();
 
 template <class T, class V>
 const Products<T, V>& products() {
@@ -44,6 +46,15 @@ Gather<T, I> gather() {
     return gathers->short_indices;
   } else {
     return gathers->long_indices;
+  }
+}
+
+template <class I>
+const SparseKernelsFor<I>& sparse_rows() {
+  if constexpr (sizeof(I) == 4) {
+    return tables().short_indices;
+  } else {
+    return tables().long_indices;
   }
 }
 

@@ -28,18 +28,23 @@ inline Index row_offset(Index row) {
   return groups * (groups + 1) / 2 * kBlockGrain * kBlockGrain + row % kBlockGrain * row_width(row);
 }
 
-// Returns room for the rows, to be given to std::free.
-inline void* allocate_rows(Index size) {
-  if (size < 1 || size > Index{1} << 30) throw std::invalid_argument("no copy has that size");
-  // Huge pages take a fifth of the time to fault in. The kernels read whole tiles.
+// Returns room to be given to std::free.
+inline void* allocate_pages(Index least_bytes) {
+  // Huge pages take a fifth of the time to fault in.
   constexpr Index kHugePage = 2 << 20;
-  const Index bytes = (row_offset(size + kBlockGrain) / kHugePage + 1) * kHugePage;
+  const Index bytes = (least_bytes / kHugePage + 1) * kHugePage;
   void* memory = nullptr;
   if (posix_memalign(&memory, kHugePage, bytes) != 0) throw std::bad_alloc();
 #ifdef MADV_HUGEPAGE
   madvise(memory, bytes, MADV_HUGEPAGE);
 #endif
   return memory;
+}
+
+// The same for a triangle's rows, of which the kernels read whole tiles.
+inline void* allocate_rows(Index size) {
+  if (size < 1 || size > Index{1} << 30) throw std::invalid_argument("no copy has that size");
+  return allocate_pages(row_offset(size + kBlockGrain));
 }
 
 // Under 1% of a row may be kept exactly.

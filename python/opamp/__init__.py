@@ -1,6 +1,7 @@
-"""The signal in a large noisy symmetric matrix, by Linear Operator Approximate Message Passing.
+"""The signals in a large noisy table or symmetric matrix.
 
-The method is that of Rossetti, Nazer and Reeves, arXiv:2405.08225.
+The method is Rossetti, Nazer and Reeves's Linear Operator Approximate Message Passing,
+arXiv:2405.08225.
 """
 
 import importlib as _importlib
@@ -58,6 +59,7 @@ __all__ = [
     "log_normalize",
     "matrix_amp",
     "modularity",
+    "pca",
     "projection_amp",
     "row_product",
     "state_evolution",
@@ -75,15 +77,17 @@ _LAZY_MODULES = {
     "load_table": "opamp._files.load_table",
     "log_normalize": "opamp._jobs.log_normalize",
     "matrix_amp": "opamp._iterators.general.forms",
+    "pca": "opamp._jobs.pca",
     "projection_amp": "opamp._iterators.general.forms",
     "state_evolution": "opamp._theory.state_evolution",
 }
-# Most programs use neither, and need not pay for importing them.
-_LAZY_FACES = ("linalg", "mpi")
+# Most programs use none of these, and need not pay for importing them.
+_LAZY_FACES = ("linalg", "mpi", "sklearn")
 
 if _typing.TYPE_CHECKING:
     from opamp import linalg as linalg
     from opamp import mpi as mpi
+    from opamp import sklearn as sklearn
     from opamp._files.load import load_matrix
     from opamp._files.load_table import load_table
     from opamp._iterators.general.forms import (
@@ -94,6 +98,7 @@ if _typing.TYPE_CHECKING:
     )
     from opamp._jobs.estimate import estimate_signal
     from opamp._jobs.log_normalize import log_normalize
+    from opamp._jobs.pca import pca
     from opamp._theory.finite import finite_state_evolution
     from opamp._theory.general.process import general_state_evolution
     from opamp._theory.state_evolution import state_evolution

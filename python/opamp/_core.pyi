@@ -37,6 +37,60 @@ def rayleigh_ritz(
 def survey(
     block: NDArray[Any], first_row: int, probe: Floats, narrow: Triangle | None, /
 ) -> tuple[Floats, Floats, Floats]: ...
+def tally_dense(
+    entries: NDArray[Any],
+    by_rows: bool,
+    gaps: bool,
+    guess: Floats,
+    copy: NarrowTable | None,
+    first_row: int,
+    /,
+) -> Floats: ...
+def tally_sparse(
+    values: NDArray[Any],
+    indices: NDArray[Any],
+    starts: NDArray[Any],
+    columns: int,
+    by_rows: bool,
+    guess: Floats,
+    /,
+) -> tuple[Floats, bool]: ...
+def count_genotypes(packed: NDArray[Any], samples: int, /) -> Floats: ...
+
+class Table:
+    @staticmethod
+    def dense(
+        entries: NDArray[Any], by_rows: bool, centres: Floats, fills: Floats | None, /
+    ) -> Table: ...
+    @staticmethod
+    def sparse(
+        values: NDArray[Any],
+        indices: NDArray[Any],
+        starts: NDArray[Any],
+        columns: int,
+        by_rows: bool,
+        centres: Floats | None,
+        fills: Floats | None,
+        /,
+    ) -> Table: ...
+    @staticmethod
+    def genotypes(packed: NDArray[Any], samples: int, levels: Floats, quick: bool, /) -> Table: ...
+    def exchange(
+        self,
+        begin: int,
+        end: int,
+        by_row: Floats,
+        by_column: Floats,
+        vectors: Floats | None,
+        offsets: Floats | None,
+        keeps: bool,
+        spreads: bool,
+        /,
+    ) -> tuple[Floats, Floats]: ...
+
+class NarrowTable(Table):
+    def __init__(self, rows: int, columns: int, seed: int, /) -> None: ...
+    def steps(self) -> Floats: ...
 
 class Trace:
     def __init__(self, size: int, /) -> None: ...

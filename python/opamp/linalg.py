@@ -1,4 +1,4 @@
-"""SciPy's `eigsh`, so that moving from it is one import."""
+"""SciPy's `eigsh` and `svds`, so that moving from them is one import."""
 
 from typing import Any, get_args
 
@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, pairs_of
+from opamp._jobs.pca import TableSearch
+from opamp._jobs.singular import triplets_of
 from opamp._matrices.adapt import as_square_matrix
+from opamp._matrices.tables.adapt import as_table
 from opamp._solvers.search import Which
 from opamp._support.checks import check_integer, check_real, check_vector
 
-__all__ = ["eigsh"]
+__all__ = ["eigsh", "svds"]
 
 # A float64 product errs by tens of rounding errors. Asking for a lower residual than this gains
 # less than a digit, and can take ten times the passes.
@@ -123,6 +126,129 @@ def eigsh(
     if return_eigenvectors:
         return _ascending(pairs, np.arange(count), dtype)
     return pairs.values[::-1].astype(dtype)
+
+
+def svds(
+    A: Any,
+    k: int = 6,
+    ncv: int | None = None,
+    tol: float = 0,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    maxiter: int | None = None,
+    return_singular_vectors: bool | str = True,
+    solver: str = "arpack",
+    rng: Any = None,
+    options: Any = None,
+    *,
+    random_state: Any = None,
+) -> Any:
+    """Find the k largest singular values and their vectors, as `scipy.sparse.linalg.svds` does.
+
+    The work is that of `opamp.pca` with ``center=False``. A call with ``which="SM"``, another
+    `solver`, complex entries or a LinearOperator is passed on to SciPy.
+
+    Parameters
+    ----------
+    A : array, sparse matrix, or any other table of `pca`
+        Of shape (m, n).
+    k : int
+        From 1 to min(m, n) − 1.
+    ncv, maxiter : int, optional
+        They limit the passes to three times the reads that ARPACK would be allowed.
+    tol : float
+        As in SciPy, its square is the largest acceptable residual. 0 means as far as rounding
+        allows.
+    which, solver, options
+        As in SciPy.
+    v0 : array, shape (min(m, n),), optional
+        It is checked, and has no effect.
+    return_singular_vectors : {True, False, "u", "vh"}
+        Which vectors to return.
+    rng, random_state : int, Generator or RandomState, optional
+        Seeds the random vectors. Without it, the same call gives the same result.
+
+    Returns
+    -------
+    u : ndarray, shape (m, k), or None
+        Orthonormal columns.
+    s : ndarray, shape (k,)
+        Ascending. All three are float32 if `A` is, and otherwise float64. With
+        ``return_singular_vectors=False``, `s` comes alone.
+    vh : ndarray, shape (k, n), or None
+        Orthonormal rows.
+
+    Raises
+    ------
+    scipy.sparse.linalg.ArpackNoConvergence
+        If the passes ran out.
+    ValueError
+        If `A` is not finite, which SciPy does not check.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from opamp.linalg import svds
+    >>> u, s, vh = svds(np.eye(300, 200) * np.arange(200.0), k=3)
+    >>> u.shape, s.round(8), vh.shape
+    ((300, 3), array([197., 198., 199.]), (3, 200))
+    """
+    if rng is not None and random_state is not None:
+        raise TypeError("svds() got both rng and random_state, which is its older name; give one")
+    rng = random_state if rng is None else rng
+
+    def pass_on() -> Any:
+        from scipy.sparse import linalg
+
+        # The seed's name changed in version 1.15, but not its place.
+        problem: Any = (A, k, ncv, tol, which, v0, maxiter, return_singular_vectors, solver, rng)
+        return linalg.svds(*problem, **{"options": options})
+
+    dtype = _result_type(A)
+    usual = str(which).upper() == "LM" and str(solver).lower() == "arpack"
+    if dtype is None or not usual or hasattr(A, "matvec"):
+        return pass_on()
+    table = as_table(A)
+    size = min(table.shape)
+    if not _suits_svds(size, k, ncv, tol, v0, maxiter, return_singular_vectors):
+        # SciPy has its own words for each of these faults.
+        return pass_on()
+    goal = max(float(tol) ** 2, _FINEST_TOLERANCE, float(np.finfo(dtype).eps))
+    # ARPACK reads the table twice for each product.
+    budget = 2 * _budget(size, int(k), ncv and int(ncv), maxiter)
+    seed = int(rng.randint(1 << 31, dtype=np.int64)) if hasattr(rng, "randint") else rng or 0
+    solution = TableSearch(int(k), False, tol=goal, max_passes=budget, seed=seed).run(table)
+    reached = solution.triplets.residuals <= goal
+    left, values, right = (part[::-1].astype(dtype) for part in triplets_of(solution))
+    if solution.out_of_passes:
+        vectors = (right if table.shape[0] >= table.shape[1] else left)[::-1].T
+        squares, residuals = np.square(values[::-1], dtype=np.float64), np.where(reached, 0, np.inf)
+        pairs = Eigenpairs(squares, vectors, residuals, solution.passes, False, solution.method)
+        raise _no_convergence(pairs, goal, dtype)
+    if not return_singular_vectors:
+        return values
+    return (
+        None if return_singular_vectors == "vh" else left.T,
+        values,
+        None if return_singular_vectors == "u" else right,
+    )
+
+
+def _suits_svds(
+    size: int, k: Any, ncv: Any, tol: Any, v0: Any, maxiter: Any, returned: Any
+) -> bool:
+    """Tell whether SciPy would accept these arguments."""
+    start = np.ones(size) if v0 is None else np.atleast_1d(v0)
+    return bool(
+        int(k) == k
+        and 0 < k < size
+        and (ncv is None or (int(ncv) == ncv and k < ncv < size))
+        and 0 <= tol < np.inf
+        and start.dtype.kind == "f"
+        and start.shape == (size,)
+        and (maxiter is None or (int(maxiter) == maxiter and maxiter > 0))
+        and returned in (True, False, "u", "vh")
+    )
 
 
 def _result_type(matrix: object) -> type[np.floating[Any]] | None:

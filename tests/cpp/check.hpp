@@ -18,6 +18,7 @@ void test_blocks(Index n);
 void test_entries();
 void test_integers();
 void test_products(Index n);
+void test_tables(Index columns);
 void test_trace(Index n);
 void test_triangles(Index n);
 

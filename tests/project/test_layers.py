@@ -13,6 +13,7 @@ LAYERS = [
     "_figures",
     "mpi",
     "linalg",
+    "sklearn",
     "_cluster",
     "_files",
     "_jobs",

@@ -87,6 +87,11 @@ def show_warning(message: Warning | str, *details: object, **more: object) -> No
     _show_line("warning", str(message))
 
 
+def show_notice(message: str) -> None:
+    """Say how the input was taken."""
+    _show_line("notice", message)
+
+
 def show_error(error: Exception) -> None:
     """Print the cause of a failure, with no traceback."""
     message = str(error)

@@ -7,10 +7,17 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import opamp
-from opamp._cli import console, demo, eig, estimate, figures, info
+from opamp._cli import console, demo, eig, estimate, figures, info, pca
 
 # Each has a docstring for its help, `add_arguments(parser)` and `run(arguments)`.
-_SUBCOMMANDS = {"demo": demo, "eig": eig, "estimate": estimate, "figures": figures, "info": info}
+_SUBCOMMANDS = {
+    "demo": demo,
+    "pca": pca,
+    "eig": eig,
+    "estimate": estimate,
+    "figures": figures,
+    "info": info,
+}
 
 _BAD_INPUT = 2
 # As a shell reports SIGINT and SIGPIPE.
@@ -46,7 +53,7 @@ def _guarded(argv: Sequence[str]) -> int:
         return _INTERRUPTED
     except BrokenPipeError:
         return _CLOSED_PIPE
-    except (MemoryError, OSError, TypeError, ValueError) as error:
+    except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:
         console.show_error(error)
         return _BAD_INPUT
 
@@ -64,7 +71,7 @@ def _parser() -> argparse.ArgumentParser:
     # Abbreviated options would break as soon as another option shared their prefix.
     parser = _Parser(
         prog="opamp",
-        description="Find the signal in a large noisy symmetric matrix.",
+        description="Find the signals in a large noisy table or symmetric matrix.",
         epilog="Exit codes: 0 done, 1 did not converge, 2 bad input.",
         allow_abbrev=False,
     )

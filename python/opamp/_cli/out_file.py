@@ -37,11 +37,15 @@ def check(option: str, path: str, suffixes: tuple[str, ...], *, source: str) -> 
 
 
 def write(
-    path: str, array: Floats, columns: Mapping[str, Floats], labels: Sequence[str] | None
+    path: str,
+    array: Floats,
+    columns: Mapping[str, Floats],
+    labels: Sequence[str] | None,
+    option: str = "--out",
 ) -> None:
     """Save the columns as CSV, or the array as `.npy`."""
     content = _as_csv(columns, labels) if path.lower().endswith(".csv") else _as_npy(array)
-    replace("--out", path, content)
+    replace(option, path, content)
 
 
 def replace(option: str, path: str, content: bytes) -> None:
@@ -71,7 +75,7 @@ def _draft(option: str, path: str) -> Iterator[tuple[Path, Path]]:
 def _as_npy(array: Floats) -> bytes:
     # Given a real file, NumPy writes through C's buffers and can miss a failure.
     buffer = io.BytesIO()
-    np.save(buffer, array)
+    np.save(buffer, np.ascontiguousarray(array))
     return buffer.getvalue()
 
 

@@ -7,6 +7,7 @@ from typing import cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opamp._jobs.shortfall import ROUNDING_CAUSE, describe_shortfall
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
 from opamp._matrices.summary import ROUNDING_ASYMMETRY
@@ -194,23 +195,13 @@ def cautions_of(solution: Solution) -> tuple[Warning, ...]:
 
 
 def _shortfall(solution: Solution) -> str:
-    residual, passes = solution.residuals.max(), solution.reader.passes
-    name = "the residual" if len(solution.residuals) == 1 else "the largest residual"
-    if residual <= solution.tol and not solution.out_of_passes:
-        return f"{name} is within tol, but rounding could hide a missed eigenvalue; raise tol"
-    if residual <= solution.tol:
-        return (
-            f"{name} is within tol, but {passes:g} passes were too few to rule out a missed "
-            "eigenvalue; raise max_passes"
-        )
-    reached = f"{name} is {residual:.1e} after {passes:g} passes, above tol={solution.tol:g}"
-    if solution.out_of_passes:
-        return f"{reached}; raise max_passes or tol"
-    if len(solution.residuals) > 1 and solution.reader.summary.asymmetry > max(
+    reader, cause = solution.reader, ROUNDING_CAUSE
+    if len(solution.residuals) > 1 and reader.summary.asymmetry > max(
         solution.tol, ROUNDING_ASYMMETRY
     ):
-        return (
-            f"{reached}, and rounding has left the matrix too unsymmetric for orthogonal vectors "
-            "to do better; raise tol, or pass (M + M.T) / 2"
+        cause = (
+            "rounding has left the matrix too unsymmetric for orthogonal vectors to do better; "
+            "raise tol, or pass (M + M.T) / 2"
         )
-    return f"{reached}, and rounding keeps it from falling further; raise tol"
+    facts = (solution.residuals, solution.tol, reader.passes, solution.out_of_passes)
+    return describe_shortfall(*facts, missed="eigenvalue", cause=cause)

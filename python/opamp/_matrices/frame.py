@@ -13,6 +13,21 @@ def is_frame(value: object) -> bool:
     return pandas is not None and isinstance(value, pandas.DataFrame)
 
 
+def numeric_frame(frame: Any, name: str) -> Any:
+    """Return the frame with a numeric type in every column, or name one that has none."""
+    if all(dtype.kind in "biuf" for dtype in set(frame.dtypes)):
+        return frame
+    # Transposing or filling a frame can leave numbers in columns of objects.
+    frame = frame.infer_objects()
+    for label, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf":
+            raise TypeError(
+                f"{name} must hold real numbers, but its column {label!r} has type {dtype}; "
+                f"if that holds the row labels, pass {name}.set_index({label!r})"
+            )
+    return frame
+
+
 def frame_array(frame: Any, *, symmetric: bool) -> NDArray[Any]:
     """Return the entries, with no copy if pandas holds them as one array.
 
@@ -23,18 +38,12 @@ def frame_array(frame: Any, *, symmetric: bool) -> NDArray[Any]:
         position = {label: index for index, label in enumerate(columns)}
         if position.keys() == {*rows}:
             frame = frame.iloc[:, [position[label] for label in rows]]
+    try:
+        frame = numeric_frame(frame, "matrix")
+    except TypeError:
+        _refuse_missing(frame)
+        raise
     types = set(frame.dtypes)
-    if any(dtype.kind not in "biuf" for dtype in types):
-        # Transposing or filling a frame can leave numbers in columns of objects.
-        frame = frame.infer_objects()
-        types = set(frame.dtypes)
-        for label, dtype in frame.dtypes.items():
-            if dtype.kind not in "biuf":
-                _refuse_missing(frame)
-                raise TypeError(
-                    f"matrix must hold real numbers, but its column {label!r} has type {dtype}; "
-                    f"if that holds the row labels, pass matrix.set_index({label!r})"
-                )
     if len(types) == 1 and isinstance(next(iter(types)), np.dtype):
         array: NDArray[Any] = frame.to_numpy()
     else:

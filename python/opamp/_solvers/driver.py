@@ -75,6 +75,7 @@ class Driver:
         self._reader, self._criterion, self._max_passes = reader, criterion, max_passes
         self._seed, self._report, self._may_copy = seed, report, may_copy
         self._stream, self._misses = stream, 0
+        self._step_passes = reader.matrix.passes_for(1)
         #: The pairs' sum at the last miss, and how many misses in a row have not raised it.
         self._total, self._vain = -math.inf, 0
         self._check, self._anchors = MissedPairCheck(reader, criterion, stream), Anchors()
@@ -91,7 +92,7 @@ class Driver:
             spare = (
                 self._passes_left - self._reader.matrix.passes_for(len(goals)) - self._solver.owed
             )
-            if spare >= 1 and (proposal.misfits > goals).any():
+            if spare >= self._step_passes and (proposal.misfits > goals).any():
                 self._consider_copy(proposal)
                 milestones = self._anchors.milestones(goals, proposal.misfits, self._solver.leap)
                 proposal = self._solver.step(milestones, spare)
@@ -133,12 +134,12 @@ class Driver:
 
     def _goals(self, proposal: Proposal) -> Floats:
         """Return the misfits at which the caller's entries should next be read."""
+        self._reader.aim_at(proposal.values)
         limits = self._criterion.limits(proposal.values, _TIGHTENING**-self._misses)
         self._check.follow(proposal, limits, self._solver.pace)
         limits = self._evident(limits, proposal.values)
-        return self._anchors.goals(
-            proposal.vectors, limits, self._reader.error, self._solver.anchor_at
-        )
+        anchor_at = self._solver.anchor_at * (self._reader.anchor_delay if proposal.emerged else 1)
+        return self._anchors.goals(proposal.vectors, limits, self._reader.error, anchor_at)
 
     def _consider_copy(self, proposal: Proposal) -> None:
         reader, criterion = self._reader, self._criterion
@@ -173,7 +174,7 @@ class Driver:
         stuck = self._anchors.stuck
         if excess <= 1 or (stuck and not reader.on_copy):
             return self._rule_out(pairs)
-        if self._passes_left < 1 + reader.matrix.passes_for(len(pairs.values)):
+        if self._passes_left < self._step_passes + reader.matrix.passes_for(len(pairs.values)):
             return self._conclude(pairs, checked=False, out_of_passes=True)
         if reader.on_copy and (
             stuck or reader.error > _COARSEST_COPY * criterion.denominators(pairs.values).min()
@@ -193,7 +194,7 @@ class Driver:
 
         def may_go_on() -> bool:
             self._report(1.0, f"{self._reader.passes:.0f} passes, checking for missed pairs")
-            return self._passes_left >= 1
+            return self._passes_left >= self._step_passes
 
         threshold = criterion.threshold(pairs.values, pairs.misfits)
         accepted = ACCEPTED_RISK / own_risk
@@ -223,7 +224,7 @@ class Driver:
         random = self._stream.standard_normal((count, reader.size))
         leads = self._check.lookout.vectors()
         fresh = orthonormal(np.concatenate([pairs.vectors, leads, random]))[found:]
-        if self._passes_left < reader.matrix.passes_for(len(fresh) + found + 2) + 1:
+        if self._passes_left < reader.matrix.passes_for(len(fresh) + found + 2) + self._step_passes:
             return self._conclude(pairs, checked=False, out_of_passes=True)
         self._check.reset()
         products = np.concatenate([pairs.products, reader.multiply(fresh) if len(fresh) else fresh])

@@ -34,7 +34,11 @@ class Reader:
         What most passes read, and the expected error in its product with a unit vector.
     rider
         A lookout whose vectors go along with every pass over the working matrix.
+    anchor_delay
+        Pairs that converge quickly are anchored at this share of the solver's usual misfit.
     """
+
+    anchor_delay = 1.0
 
     def __init__(self, matrix: Matrix, summary: Summary, sign: float, tol: float) -> None:
         self.matrix, self.summary, self.size = matrix, summary, matrix.shape[0]
@@ -57,6 +61,9 @@ class Reader:
             # The diagonal meets the vectors before they are rounded.
             of_vectors = copy.vector_error * self.summary.off_diagonal
             self.error += math.hypot(copy.error, of_vectors) / abs(self.unit)
+
+    def aim_at(self, values: Floats) -> None:
+        """Note the values that are sought, if `error` depends on them."""
 
     def shift_bound(self, value: float) -> float:
         """Return how far the working matrix can move an eigenvalue of about this size."""

@@ -19,6 +19,13 @@ def check_integer(name: str, value: object, *, minimum: int) -> int:
     return int(value)
 
 
+def check_flag(name: str, value: object) -> bool:
+    """Return `value` as a bool. A word such as "no" would pass for true."""
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def check_real(
     name: str,
     value: object,

@@ -10,7 +10,7 @@ from opamp._files.cells import Row
 from opamp._files.notices import Caution
 from opamp._files.numerals import is_entry, is_number
 from opamp._files.samples.grid import Grid
-from opamp._files.samples.ids import names_labels
+from opamp._files.samples.ids import may_name_labels, names_labels
 from opamp._files.samples.rows import SAMPLED_CELLS, cell_at, spread
 from opamp._files.table import is_comment
 from opamp._files.table_labels import cell_values, even_step
@@ -26,6 +26,8 @@ _YEARS = (1800, 2100)
 _COMPARED_ROWS = 5
 # Below whole numbers, this share of fractions shows that they are of another kind.
 _FRACTIONAL_SHARE = 0.9
+# A sample is hardly ever this many times the range of the next few away from them.
+_FAR_IN_RANGES = 10
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,14 @@ def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
                 f"number for each of the {grid.width} columns"
             )
         )
-    if grid.first not in grid.numeric:
+    if _stands_apart(first, below, grid):
+        notices.append(
+            Caution(
+                f"took line {first.line} as data, though it is far from the rows below; if it is a "
+                "header, put a letter before each name"
+            )
+        )
+    elif grid.first not in grid.numeric:
         notice = f"took line {first.line} as data; if it is a header, begin it with 'id'"
         notices.append(
             Caution(notice) if below and _could_be_ids(first, below[0], grid) else notice
@@ -147,6 +156,17 @@ def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
     return Top(
         None, begin if any(row.width for row in rows[:begin]) or grid.first else 0, tuple(notices)
     )
+
+
+def _stands_apart(row: Row, below: list[Row], grid: Grid) -> bool:
+    """Tell whether most of a row's numbers lie far outside those of the next few rows."""
+    if len(below) < _COMPARED_ROWS:
+        return False
+    own, *others = (cell_values(grid.numeric_cells(each)) for each in (row, *below))
+    low, high = np.fmin.reduce(others), np.fmax.reduce(others)
+    with np.errstate(all="ignore"):
+        apart = (np.maximum(own - high, low - own) > _FAR_IN_RANGES * (high - low)) & (high > low)
+    return len(own) > 1 and 2 * int(apart.sum()) > len(own)
 
 
 def _could_be_ids(row: Row, following: Row, grid: Grid) -> bool:
@@ -177,7 +197,7 @@ def _judge_as_header(row: Row, below: list[Row], grid: Grid) -> str | None:
     series = _is_series(values[numbered], data[:, numbered])
     taken = f"took line {row.line} as the header, though it has numbers"
     if corner:
-        if names_labels(corner) and not is_entry(corner) and corner not in sides:
+        if may_name_labels(corner) and not is_entry(corner) and corner not in sides:
             return taken
         if series and _are_years(values) and not is_entry(corner):
             return taken
@@ -185,7 +205,7 @@ def _judge_as_header(row: Row, below: list[Row], grid: Grid) -> str | None:
         # pandas numbers the columns from 0. Other numbers beside a gap could be data.
         if series or grid.first not in grid.numeric or _counts_from_zero(values):
             return taken
-        series = even_step(values) == 1
+        series = even_step(values) == 1 or len(sides) == _COMPARED_ROWS
     if series:
         return Caution(f"{taken}, since they are unlike those below; if it is data, add a header")
     return None

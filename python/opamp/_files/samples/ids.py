@@ -10,9 +10,12 @@ from opamp._support.types import Floats
 
 # A name is matched in lower case, with a space between its words. pandas calls an index that it
 # has saved and read again "Unnamed: 0", and R's readr calls it "...1".
-_ID = re.compile(r"(.* )?(ids?|identifier)|id .*|[fi]id|(sample|subject|patient|gene|row|cell)id")
+_ID = re.compile(
+    r"(.* )?(ids?|identifier)|id .*|[fi]id|(sample|subject|patient|gene|row|cell)id"
+    r"|unnamed 0( \d+)?"
+)
 _LABEL = re.compile(
-    r"|unnamed 0|(.* )?names?|index|idx|key|barcode|accession|symbol|row ?(names?|labels?)?"
+    r"|(.* )?names?|index|idx|key|barcode|accession|symbol|row ?(names?|labels?)?"
     r"|(sample|subject|patient|participant|individual|specimen|respondent|observation|obs|case"
     r"|gene|probe|cell|node|item|country|row|serial)( (no|nr|num|number|code))?"
 )
@@ -33,6 +36,11 @@ def names_ids(name: str) -> bool:
 def names_labels(name: str) -> bool:
     """Tell whether this is a usual name for the column of row labels, or no name at all."""
     return names_ids(name) or name == "...1" or _LABEL.fullmatch(_words(name)) is not None
+
+
+def may_name_labels(name: str) -> bool:
+    """Tell whether this is a usual name for row labels, or one such as "date" that may be."""
+    return names_labels(name) or (len(name) > 2 and bool(_PERHAPS_LABEL.fullmatch(_words(name))))
 
 
 def text_is_labels(name: str | None, cells: Sequence[str]) -> bool:

@@ -1,0 +1,38 @@
+// A table in compressed sparse rows, with entries of any real type, read where it lies.
+#pragma once
+
+#include "../entries.hpp"
+#include "table.hpp"
+
+namespace opamp {
+
+template <class I>
+struct SparseRows {
+  Entries values;  // one row of all that are stored
+  const I* indices;
+  const I* starts;
+  Index rows, columns;
+};
+
+// Only stored entries are centred, so a feature that has others needs a centre of zero.
+template <class I>
+class SparseTable final : public Table {
+ public:
+  // Both views must outlive it.
+  SparseTable(const SparseRows<I>& view, const Centring& how)
+      : Table(view.rows, view.columns), stored(view), centring(how) {}
+
+  // Throws std::invalid_argument on an index outside the shape.
+  void exchange(const Frame& frame, const TableExchange& exchange) const override;
+
+  const SparseRows<I> stored;
+  const Centring centring;
+};
+
+// Tallies the stored entries and counts them by feature. Returns whether some place is stored
+// twice, which makes the squares wrong. Throws as `exchange` does.
+template <class I>
+bool tally_sparse(const SparseRows<I>& stored, bool by_rows, const kernels::Tallies& tallies,
+                  double* counts);
+
+}  // namespace opamp

@@ -1,0 +1,141 @@
+"""Find the principal components of a table of samples."""
+
+import argparse
+import os
+import warnings
+
+from opamp._cli import console, file_job, out_file
+from opamp._figures import pca_plot
+from opamp._figures.drawing import check_matplotlib
+from opamp._files.groups import read_groups
+from opamp._files.load_table import TABLE_FORMATS, read_table_file
+from opamp._jobs.log_normalize import log_normalize
+from opamp._jobs.pca import PrincipalComponents, TableSearch, cautions_of
+from opamp._matrices.loaded import LoadedTable
+from opamp._matrices.tables.adapt import as_table
+from opamp._support.checks import check_integer, check_real
+from opamp._support.progress import progress_bar
+
+_USUAL_COUNT = 10
+_LISTS = ("singular_values", "explained_variance", "explained_variance_ratio", "residuals")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this subcommand's options."""
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a table with a row for each sample, or Cell Ranger's folder")
+    add("-k", type=int, help="how many components to find (default: 10, or all of a small table)")
+    add("--scale", action="store_true", help="divide each column by its standard deviation")
+    add("--no-center", action="store_true", help="leave the columns' means in")
+    add(
+        "--log-normalize",
+        action="store_true",
+        help="for counts: scale each row to the median total, then take log(1 + x)",
+    )
+    add("--transpose", action="store_true", help="FILE has a column for each sample")
+    add("--tol", type=float, default=1e-6, help="the largest relative residual (default: 1e-6)")
+    add("--format", choices=TABLE_FORMATS, help="the format of FILE (default: by suffix)")
+    add("--key", help="the array in an .npz, the layer in an .h5ad, or Cell Ranger's feature type")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--out", metavar="OUT", help="save the scores as .npy or .csv, a row for each sample")
+    add(
+        "--components",
+        metavar="OUT",
+        help="save the components: k × p as .npy, or a row for each column of FILE as .csv",
+    )
+    add("--plot", metavar="IMAGE", help="draw the scores and variances, as .png, .pdf or .svg")
+    add("--color", metavar="GROUPS", help="colour the plot by a table of row labels and groups")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Run the subcommand, and return its exit code."""
+    tol = check_real("--tol", arguments.tol, minimum=0)
+    count = None if arguments.k is None else check_integer("-k", arguments.k, minimum=1)
+    _check_outputs(arguments)
+    loaded = _load(arguments)
+    table, groups = as_table(loaded), None
+    if arguments.color is not None:
+        groups = read_groups(arguments.color, loaded.row_labels, table.shape[0])
+    search = TableSearch(
+        count or min(_USUAL_COUNT, *table.shape),
+        center=not arguments.no_center,
+        scale=arguments.scale,
+        missing="mean",
+        tol=tol,
+        progress=console.wants_progress(),
+    )
+    solution = search.run(table)
+    found = search.result(solution)
+    if missing := solution.table.moments.missing:
+        share = 100 * missing / (table.shape[0] * table.shape[1])
+        console.show_notice(
+            f"{missing:,} missing {'entry takes its' if missing == 1 else 'entries take their'} "
+            f"column's mean ({share:.2g}% of the table)"
+        )
+    for caution in cautions_of(solution):
+        warnings.warn(caution, stacklevel=1)
+    _save(arguments, loaded, found)
+    if arguments.plot is not None:
+        image = pca_plot.render(found, groups, arguments.plot.lower().rpartition(".")[2])
+        out_file.replace("--plot", arguments.plot, image)
+    _show(arguments, found)
+    return file_job.exit_code(found)
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    if arguments.color is not None and arguments.plot is None:
+        raise ValueError("--color needs --plot, which it colours")
+    taken = {} if arguments.color is None else {os.path.realpath(arguments.color): "--color"}
+    for option, path, suffixes in (
+        ("--out", arguments.out, out_file.SUFFIXES),
+        ("--components", arguments.components, out_file.SUFFIXES),
+        ("--plot", arguments.plot, pca_plot.SUFFIXES),
+    ):
+        if path is not None:
+            if (other := taken.setdefault(os.path.realpath(path), option)) != option:
+                raise ValueError(f"{option} and {other} both name {path!r}; choose another name")
+            out_file.check(option, path, suffixes, source=arguments.file)
+    if arguments.plot is not None:
+        check_matplotlib("--plot")
+
+
+def _load(arguments: argparse.Namespace) -> LoadedTable:
+    with progress_bar("reading", shown=console.wants_progress()) as report:
+        options = (arguments.format, arguments.key, arguments.transpose)
+        loaded, notices = read_table_file(arguments.file, *options, report)
+    for notice in notices:
+        console.show_notice(notice)
+    return log_normalize(loaded) if arguments.log_normalize else loaded
+
+
+def _save(arguments: argparse.Namespace, loaded: LoadedTable, found: PrincipalComponents) -> None:
+    names = [f"PC{place + 1}" for place in range(len(found.components))]
+    if arguments.out is not None:
+        columns = dict(zip(names, found.scores.T, strict=True))
+        out_file.write(arguments.out, found.scores, columns, loaded.row_labels)
+    if arguments.components is not None:
+        columns = dict(zip(names, found.components, strict=True))
+        out_file.write(
+            arguments.components, found.components, columns, loaded.column_labels, "--components"
+        )
+
+
+def _show(arguments: argparse.Namespace, found: PrincipalComponents) -> None:
+    fields = file_job.scalar_fields(found)
+    if arguments.json:
+        lists = {name: getattr(found, name).tolist() for name in _LISTS}
+        console.show_fields({**lists, **fields}, as_json=True)
+        return
+    ratios = found.explained_variance_ratio
+    console.show_table(
+        {
+            "component": [f"PC{place + 1}" for place in range(len(ratios))],
+            "variance": [f"{variance:.6g}" for variance in found.explained_variance],
+            "share": [f"{ratio:.2%}" for ratio in ratios],
+            "cumulative": [f"{ratio:.2%}" for ratio in ratios.cumsum()],
+            "residual": found.residuals.tolist(),
+        }
+    )
+    print()
+    shape = {"samples": len(found.scores), "features": len(found.mean)}
+    console.show_fields({**shape, **fields}, as_json=False)

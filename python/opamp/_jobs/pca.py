@@ -1,0 +1,258 @@
+"""The leading principal components of a table."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from opamp._jobs.projection import project
+from opamp._jobs.shortfall import describe_shortfall
+from opamp._matrices.basis import lengths
+from opamp._matrices.tables.adapt import as_table
+from opamp._matrices.tables.interface import Standardisation, Table
+from opamp._solvers.search import default_budget
+from opamp._solvers.solver import Method
+from opamp._solvers.tables.search import TableSolution, find_components
+from opamp._support.checks import check_flag, check_integer, check_real
+from opamp._support.progress import progress_bar
+from opamp._support.seeds import freeze_seed
+from opamp._support.types import Floats, Seed
+from opamp._support.warnings import ConvergenceWarning
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PrincipalComponents:
+    """The result of `pca`. X stands for the table once it is filled, centred and scaled.
+
+    Attributes
+    ----------
+    scores : ndarray, shape (n, k)
+        ``X @ components.T``.
+    components : ndarray, shape (k, p)
+        Orthonormal rows v, each with its largest entry by size positive.
+    singular_values : ndarray, shape (k,)
+        The σ of X, the largest first.
+    explained_variance, explained_variance_ratio : ndarray, shape (k,)
+        σ² ÷ (n − 1), and σ² ÷ ‖X‖²_F.
+    mean, scale : ndarray, shape (p,)
+        What each column lost and was divided by; zeros and ones if that was not asked for.
+    residuals : ndarray, shape (k,)
+        ‖XᵀXv − σ²v‖ ÷ max(σ², 10⁻⁸σ₁²), computed in float64 from the caller's entries.
+    passes : float
+        Rows read ÷ n, the checks included, however many vectors went along.
+    converged : bool
+        Every residual is within `tol`, and random directions revealed no missed component.
+    method : {"opamp", "krylov", "lapack"}
+        What finished the job.
+    """
+
+    scores: Floats
+    components: Floats
+    singular_values: Floats
+    explained_variance: Floats
+    explained_variance_ratio: Floats
+    mean: Floats
+    scale: Floats
+    residuals: Floats
+    passes: float
+    converged: bool
+    method: Method
+    _fills: Floats | None = None
+    _columns: tuple[Hashable, ...] | None = None
+
+    def transform(self, table: object) -> Floats:
+        """Return the scores of new rows, of shape (rows, k).
+
+        If both tables have column labels, the columns are matched by label. Missing entries take
+        the first table's means if it was given ``missing="mean"``, and are otherwise refused.
+        """
+        how = Standardisation(self.mean, 1 / self.scale, self._fills)
+        return project(as_table(table), self.components, how, self._columns)
+
+    def __repr__(self) -> str:
+        count, features = self.components.shape
+        return (
+            f"PrincipalComponents(k={count}, of {len(self.scores)} x {features}, explaining "
+            f"{self.explained_variance_ratio.sum():.1%}, passes={self.passes:g}, "
+            f"converged={self.converged}, method={self.method!r})"
+        )
+
+
+def pca(
+    table: object,
+    k: int,
+    *,
+    center: bool = True,
+    scale: bool = False,
+    missing: Literal["error", "mean"] = "error",
+    tol: float = 1e-6,
+    max_passes: float | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+    narrow_copy: bool = True,
+) -> PrincipalComponents:
+    """Find the k leading principal components of a table of n samples × p features.
+
+    The answer is that of a full singular value decomposition, to `tol`. Centring, scaling and
+    filling happen as the entries are read, so the table is never copied or made dense.
+
+    Parameters
+    ----------
+    table : array, memory map, sparse matrix, DataFrame or loaded table
+        Of shape (n, p), with n ≥ 2. It is never changed.
+    k : int
+        From 1 to min(n, p).
+    center : bool
+        Subtract each column's mean.
+    scale : bool
+        Divide each column by its standard deviation (÷ n, once filled), unless it is constant.
+    missing : {"error", "mean"}
+        Whether NaN, pandas' NA and masked entries are refused, or take their column's mean.
+    tol : float
+        The largest acceptable residual.
+    max_passes : float, optional
+        Stop after this many passes; the default is 900 + 20 min(n, p) + 100 k. Checking the input
+        and measuring k components are done in any case.
+    seed : int, Generator or None
+        Seeds the random vectors.
+    progress : bool
+        Show a bar on stderr.
+    narrow_copy : bool
+        Allow a copy of one byte an entry, on which most passes over a dense table run several
+        times faster. The result keeps full precision either way.
+
+    Returns
+    -------
+    PrincipalComponents
+        With fields `scores`, `components`, `singular_values`, `explained_variance`,
+        `explained_variance_ratio`, `mean`, `scale`, `residuals`, `passes`, `converged` and
+        `method`, and a `transform` for new rows.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `tol` was not reached or the check not finished. The result has ``converged=False``.
+
+    Examples
+    --------
+    >>> import numpy as np, opamp
+    >>> found = opamp.pca([[0.0, 0.0], [3.0, 4.0], [6.0, 8.0]], 1)
+    >>> found.components.round(6), found.scores.ravel().round(6)
+    (array([[0.6, 0.8]]), array([-5.,  0.,  5.]))
+    """
+    search = TableSearch(k, center, scale, missing, tol, max_passes, seed, progress, narrow_copy)
+    search.check()
+    solution = search.run(as_table(table))
+    found = search.result(solution)
+    for caution in cautions_of(solution):
+        warnings.warn(caution, stacklevel=2)
+    return found
+
+
+@dataclass(frozen=True)
+class TableSearch:
+    """The arguments of `pca`, unchecked, for every face that it has."""
+
+    k: int
+    center: bool = True
+    scale: bool = False
+    missing: str = "error"
+    tol: float = 1e-6
+    max_passes: float | None = None
+    seed: Seed = 0
+    progress: bool = False
+    narrow_copy: bool = True
+
+    def check(self) -> None:
+        """Refuse what is wrong whatever the table."""
+        check_integer("k", self.k, minimum=1)
+        check_flag("center", self.center)
+        check_flag("scale", self.scale)
+        if not isinstance(self.missing, str) or self.missing not in ("error", "mean"):
+            kind = ValueError if isinstance(self.missing, str) else TypeError
+            raise kind(f"missing must be 'error' or 'mean', got {self.missing!r}")
+        check_real("tol", self.tol, minimum=0)
+        if self.max_passes is not None:
+            check_real("max_passes", self.max_passes, above=0)
+
+    def run(self, table: Table) -> TableSolution:
+        """Search a table."""
+        self.check()
+        count, most = int(self.k), min(table.shape)
+        if table.shape[0] < 2:
+            raise ValueError(
+                f"table must have at least two rows to vary, got 1 sample in shape {table.shape}"
+            )
+        if count > most:
+            raise ValueError(
+                f"k must be at most {most}, the shorter side of shape {table.shape}, got {count}"
+            )
+        with progress_bar("pca", shown=self.progress) as report:
+            return find_components(
+                table,
+                count,
+                center=bool(self.center),
+                scale=bool(self.scale),
+                fills=self.missing == "mean",
+                tol=float(self.tol),
+                max_passes=float(self.max_passes or default_budget(most, count)),
+                seed=freeze_seed(self.seed),
+                report=report,
+                narrow_copy=self.narrow_copy,
+            )
+
+    def result(self, solution: TableSolution) -> PrincipalComponents:
+        """Return the public result, in the caller's units."""
+        table, labels = solution.table, solution.table.table.column_labels
+        components, scores, shares, residuals = ordered(solution, table.unit)
+        singular = shares * table.unit
+        with np.errstate(over="ignore"):
+            variances = np.square(singular / math.sqrt(scores.shape[1] - 1))
+        if not math.isfinite(variances[0]):
+            raise ValueError(
+                "table is too large for float64: its variance overflows; scale it down"
+            )
+        return PrincipalComponents(
+            scores.T,
+            components,
+            singular,
+            variances,
+            np.square(shares),
+            table.mean,
+            table.scale,
+            residuals,
+            solution.passes,
+            solution.converged,
+            solution.method,
+            table.moments.means.copy() if self.missing == "mean" else None,
+            None if labels is None else tuple(labels),
+        )
+
+
+def ordered(solution: TableSolution, unit: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the components, the scores, σ ÷ ‖X‖_F and the residuals, in order and with signs.
+
+    The scores are rows, for a table whose norm is `unit`. They take the solution's own array.
+    """
+    components, scores, residuals = solution.triplets
+    # The scores' lengths keep the digits that the smallest squares lose.
+    shares = lengths(scores)
+    order = (-shares).argsort(kind="stable")
+    signs = np.array([1.0 if row[np.abs(row).argmax()] > 0 else -1.0 for row in components])
+    scores *= (signs * unit)[:, None]
+    if (order != np.arange(len(order))).any():
+        scores = scores[order]
+    return (components * signs[:, None])[order], scores, shares[order], residuals[order]
+
+
+def cautions_of(solution: TableSolution) -> tuple[Warning, ...]:
+    """Return the warnings that a solution calls for."""
+    if solution.converged:
+        return ()
+    facts = (solution.triplets.residuals, solution.tol, solution.passes, solution.out_of_passes)
+    return (ConvergenceWarning(describe_shortfall(*facts, missed="component")),)

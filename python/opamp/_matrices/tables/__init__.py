@@ -1,0 +1,1 @@
+"""Tables of samples, however they are stored, and their centred and scaled views."""

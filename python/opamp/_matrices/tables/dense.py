@@ -1,0 +1,136 @@
+"""NumPy arrays and memory maps, in any layout and of any real type, with or without a mask."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opamp import _core
+from opamp._matrices.arrays import kernel_reads
+from opamp._matrices.tables.framed import Framed, Pieced, frame_features
+from opamp._matrices.tables.interface import Standardisation, Table, Tally
+from opamp._support.memory import free_memory, is_mapped
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats
+
+# For each entry: reading it from memory, and converting it in NumPy first.
+_READ_SECONDS, _CONVERT_SECONDS = 0.3e-9, 2e-9
+# A further vector adds this for each entry. A disk takes this long for each byte.
+_VECTOR_SECONDS, _DISK_SECONDS = 0.045e-9, 1e-9
+# What is converted comes in pieces that stay in the last cache. What may have to come from a disk
+# comes in larger ones, but in the file's order.
+_CONVERTED_ENTRIES, _STREAMED_ENTRIES = 1 << 20, 1 << 24
+# A copy takes its rows in pairs.
+_PIECE_GRAIN = 4
+# Below this the table itself stays in the caches.
+_FEWEST_COPIED_ENTRIES = 1 << 21
+# A copy pads its rows to whole groups of 32 columns, which shorter ones would not repay.
+_SHORTEST_COPIED_ROW = 64
+# These put a feature's spread within about 12%.
+_SAMPLED_ROWS = 32
+
+
+class DenseTable(Table):
+    """A two-dimensional array. What the kernels cannot read is converted a piece at a time."""
+
+    def __init__(self, array: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> None:
+        self.shape, self._array, self._mask = (array.shape[0], array.shape[1]), array, mask
+        along_columns = kernel_reads(array.T) or abs(array.strides[0]) < abs(array.strides[1])
+        self.by_features = along_columns and not kernel_reads(array)
+        self._stored = array.T if self.by_features else array
+        self._in_place = mask is None and kernel_reads(self._stored)
+        self._streams = is_mapped(array) and array.nbytes > free_memory()
+        self.seconds = array.size * (_READ_SECONDS if self._in_place else _CONVERT_SECONDS)
+        self.seconds += array.nbytes * _DISK_SECONDS * self._streams
+        self.vector_cost = array.size * _VECTOR_SECONDS / self.seconds
+
+    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
+        total = np.zeros((len(Tally._fields), self.shape[1]))
+        for rows, entries in self._pieces(slice(0, len(self._stored))):
+            features = rows if self.by_features else slice(None)
+            own = np.ascontiguousarray(guess[:, features])
+            part = _core.tally_dense(entries, self.by_features, gaps, own, copy, rows.start)
+            largest = np.maximum(Tally(*part).largest, Tally(*total).largest[features])
+            with np.errstate(over="ignore", invalid="ignore"):
+                total[:, features] += part
+            Tally(*total).largest[features] = largest
+        return Tally(*total)
+
+    def framed(self, how: Standardisation) -> Framed:
+        fills = how.centred_fills
+
+        def frame(entries: NDArray[Any], rows: slice) -> Framed:
+            own = rows if self.by_features else slice(None)
+            centres, scales = how.centres[own], how.multipliers[own]
+            table = _core.Table.dense(
+                entries, self.by_features, centres, None if fills is None else fills[own]
+            )
+            samples = entries.shape[1] if self.by_features else len(entries)
+            return frame_features(
+                table, scales, np.zeros_like(scales), samples, by_rows=self.by_features
+            )
+
+        if self._in_place and not self._streams:
+            return frame(self._stored, slice(None))
+        return Pieced(
+            self.stored_shape,
+            lambda rows: ((part, frame(entries, part)) for part, entries in self._pieces(rows)),
+        )
+
+    def block(self, samples: slice, features: slice) -> Floats:
+        return self._converted((samples, features))
+
+    def centred_block(self, samples: slice, features: slice, centres: Floats) -> Floats:
+        if not self._in_place:
+            return super().centred_block(samples, features, centres)
+        entries: Floats = np.subtract(self._array[samples, features], centres, dtype=np.float64)
+        return entries
+
+    def sample(self, stream: np.random.Generator) -> Floats:
+        samples = self.shape[0]
+        count = min(_SAMPLED_ROWS, samples)
+        if not self.by_features:
+            return self._converted(np.sort(stream.choice(samples, count, replace=False)))
+        # Each sample lies all over the memory, but its neighbours come for nothing.
+        runs = 1 if self._streams or count < _SAMPLED_ROWS else 4
+        starts = stream.integers(samples - count // runs + 1, size=runs)
+        return np.concatenate([self._converted(slice(at, at + count // runs)) for at in starts])
+
+    def allocate_copy(self, seed: int) -> _core.NarrowTable | None:
+        entries = self._array.size
+        if entries < _FEWEST_COPIED_ENTRIES or self.stored_shape[1] < _SHORTEST_COPIED_ROW:
+            return None
+        if 2 * entries > free_memory():
+            return None
+        key = int(random_stream(seed, "rounding").integers(1 << 63))
+        try:
+            return _core.NarrowTable(*self.stored_shape, key)
+        except MemoryError:
+            return None
+
+    def _pieces(self, rows: slice) -> Iterator[tuple[slice, NDArray[Any]]]:
+        """Yield runs of stored rows, in a form that the kernels read."""
+        if self._in_place and not self._streams:
+            yield rows, self._stored[rows]
+            return
+        entries = _STREAMED_ENTRIES if self._in_place else _CONVERTED_ENTRIES
+        height = max(entries // self.stored_shape[1] // _PIECE_GRAIN, 1) * _PIECE_GRAIN
+        for begin in range(rows.start, rows.stop, height):
+            part = slice(begin, min(begin + height, rows.stop))
+            if self._in_place:
+                yield part, self._stored[part]
+            elif self.by_features:
+                yield part, np.ascontiguousarray(self._converted((slice(None), part)).T)
+            else:
+                yield part, np.ascontiguousarray(self._converted(part))
+
+    def _converted(self, index: Any) -> Floats:
+        # What float64 cannot hold becomes infinite, and is then refused.
+        with np.errstate(over="ignore"):
+            entries = np.array(self._array[index], np.float64)
+        if self._mask is not None:
+            np.copyto(entries, np.nan, where=self._mask[index])
+        return entries

@@ -1,0 +1,112 @@
+"""A table's stored rows, centred and scaled, which one read multiplies both ways."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from opamp import _core
+from opamp._support.types import Floats
+
+
+class Exchanged(NamedTuple):
+    """For rows T: ``along = vectors @ T.T + offsets``, and ``sums = along @ T``.
+
+    What was not asked for has no vectors.
+    """
+
+    along: Floats
+    sums: Floats
+
+
+class Framed(ABC):
+    """diag(r) (S − l mᵀ) diag(c) for stored entries S. Its rows may be samples or features."""
+
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def exchange(
+        self,
+        rows: slice,
+        vectors: Floats | None,
+        offsets: Floats | None = None,
+        *,
+        keeps: bool,
+        spreads: bool,
+    ) -> Exchanged:
+        """Read some rows once. It returns `along` if it `keeps`, and `sums` if it `spreads`."""
+
+    @property
+    def all_rows(self) -> slice:
+        return slice(0, self.shape[0])
+
+    def multiply(self, vectors: Floats) -> Floats:
+        """Return ``vectors @ self.T``."""
+        return self.exchange(self.all_rows, vectors, keeps=True, spreads=False).along
+
+    def multiply_transposed(self, vectors: Floats) -> Floats:
+        """Return ``vectors @ self``."""
+        return self.exchange(self.all_rows, None, vectors, keeps=False, spreads=True).sums
+
+
+class Compiled(Framed):
+    """Rows that a kernel reads in place. `by_row` holds r and l, and `by_column` c and m."""
+
+    def __init__(self, table: _core.Table, by_row: Floats, by_column: Floats) -> None:
+        self._table, self.by_row, self.by_column = table, by_row, by_column
+        self.shape = (by_row.shape[1], by_column.shape[1])
+
+    def exchange(
+        self,
+        rows: slice,
+        vectors: Floats | None,
+        offsets: Floats | None = None,
+        *,
+        keeps: bool,
+        spreads: bool,
+    ) -> Exchanged:
+        frame = (self.by_row, self.by_column)
+        return Exchanged(
+            *self._table.exchange(rows.start, rows.stop, *frame, vectors, offsets, keeps, spreads)
+        )
+
+
+class Pieced(Framed):
+    """Rows that come a piece at a time, in their order, to be converted or fetched from a disk."""
+
+    def __init__(
+        self, shape: tuple[int, int], pieces: Callable[[slice], Iterable[tuple[slice, Framed]]]
+    ) -> None:
+        self.shape, self._pieces = shape, pieces
+
+    def exchange(
+        self,
+        rows: slice,
+        vectors: Floats | None,
+        offsets: Floats | None = None,
+        *,
+        keeps: bool,
+        spreads: bool,
+    ) -> Exchanged:
+        width = max(len(given) for given in (vectors, offsets) if given is not None)
+        along = np.empty((width * keeps, rows.stop - rows.start))
+        sums = np.zeros((width * spreads, self.shape[1]))
+        for part, piece in self._pieces(rows):
+            place = slice(part.start - rows.start, part.stop - rows.start)
+            own = None if offsets is None else np.ascontiguousarray(offsets[:, place])
+            done = piece.exchange(piece.all_rows, vectors, own, keeps=keeps, spreads=spreads)
+            along[:, place] = done.along
+            with np.errstate(over="ignore", invalid="ignore"):
+                sums += done.sums
+        return Exchanged(along, sums)
+
+
+def frame_features(
+    table: _core.Table, scales: Floats, shifts: Floats, samples: int, *, by_rows: bool
+) -> Compiled:
+    """Return the table with each feature less its shift, and times its scale."""
+    features, plain = np.stack([scales, shifts]), np.ones((2, samples))
+    return Compiled(table, features, plain) if by_rows else Compiled(table, plain, features)

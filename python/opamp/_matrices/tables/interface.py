@@ -1,0 +1,144 @@
+"""The one interface through which algorithms see a table."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opamp import _core
+from opamp._matrices.arrays import row_blocks
+from opamp._matrices.tables.framed import Framed
+from opamp._support.types import Floats
+
+Test = Callable[[Floats], NDArray[np.bool_]]
+
+
+class Tally(NamedTuple):
+    """For each feature, over its observed entries as (entry − shift) × factor."""
+
+    sums: Floats
+    squares: Floats
+    largest: Floats
+    missing: Floats
+
+
+@dataclass(frozen=True)
+class Standardisation:
+    """An entry becomes (entry − centre) × multiplier, and a missing one is first given its fill.
+
+    Without `fills`, a missing entry makes the products NaN.
+    """
+
+    centres: Floats
+    multipliers: Floats
+    fills: Floats | None
+
+    @property
+    def centred_fills(self) -> Floats | None:
+        return None if self.fills is None else self.fills - self.centres
+
+
+@dataclass(frozen=True)
+class Rough:
+    """Rows that are quicker to multiply, and differ from the true ones by independent errors.
+
+    Attributes
+    ----------
+    row_errors, column_errors
+        Their product is the standard deviation of an entry's error.
+    rounding
+        The share of itself by which a product errs besides.
+    vector_cost
+        As a table's.
+    """
+
+    rows: Framed
+    row_errors: Floats
+    column_errors: Floats
+    rounding: float
+    vector_cost: float
+
+
+class Table(ABC):
+    """Any table of samples × features.
+
+    Attributes
+    ----------
+    by_features
+        Whether each stored row is a feature, and not a sample.
+    seconds, vector_cost
+        Roughly what one read with one vector takes, and what a further vector adds as a share of
+        that. Only their ratios to other such estimates matter.
+    row_labels, column_labels
+        The names that came with it.
+    """
+
+    shape: tuple[int, int]
+    by_features: bool
+    seconds: float
+    vector_cost: float
+    row_labels: Sequence[Hashable] | None = None
+    column_labels: Sequence[Hashable] | None = None
+
+    @property
+    def stored_shape(self) -> tuple[int, int]:
+        return (self.shape[1], self.shape[0]) if self.by_features else self.shape
+
+    @abstractmethod
+    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
+        """Read the table, given each feature's shift and factor, and fill `copy` on the way.
+
+        Unless `gaps` are expected, a missing entry may make its feature's sums NaN.
+        """
+
+    @abstractmethod
+    def framed(self, how: Standardisation) -> Framed:
+        """Return the stored rows, standardised as they are read."""
+
+    @abstractmethod
+    def block(self, samples: slice, features: slice) -> Floats:
+        """Return some entries in a new array, with NaN where they are missing."""
+
+    def centred_block(self, samples: slice, features: slice, centres: Floats) -> Floats:
+        """The same, less the centres of those features."""
+        entries = self.block(samples, features)
+        entries -= centres
+        return entries
+
+    def sample(self, stream: np.random.Generator) -> Floats | None:
+        """Return the entries of a few samples, if a guess at the features' sizes would help."""
+        return None
+
+    def allocate_copy(self, seed: int) -> _core.NarrowTable | None:
+        """Return an empty narrow copy, if one would pay and fit."""
+        return None
+
+    def rough(self, how: Standardisation) -> Rough | None:
+        """Return a quicker form that needs no copy, if there is one."""
+        return None
+
+    def find(self, test: Test) -> tuple[int, int] | None:
+        """Return the place of the first entry that passes `test`."""
+        for samples in row_blocks(*self.shape):
+            passed = test(self.block(samples, slice(0, self.shape[1])))
+            if passed.any():
+                row, column = np.unravel_index(passed.argmax(), passed.shape)
+                return samples.start + int(row), int(column)
+        return None
+
+    def describe_place(self, row: int, column: int) -> str:
+        """Word an entry's place for an error."""
+        parts = []
+        for kind, index, labels in (
+            ("row", row, self.row_labels),
+            ("column", column, self.column_labels),
+        ):
+            label = index if labels is None else np.asarray(labels[index], object).tolist()
+            label = label.item() if isinstance(label, np.generic) else label
+            parts.append(f"{kind} {index}" + ("" if label == index else f" ({label!r})"))
+        return ", ".join(parts)

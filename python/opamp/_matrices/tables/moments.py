@@ -1,0 +1,162 @@
+"""Each feature's mean and spread, from a first read that can also pack a narrow copy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opamp import _core
+from opamp._matrices.tables.interface import Table, Tally
+from opamp._support.checks import describe
+from opamp._support.seeds import random_stream
+from opamp._support.types import Floats
+
+# Squares of numbers within this range keep all their digits, however many are added.
+_SAFE_SIZE = 1e140
+# A variance below this share of the squares about the shift has lost too many digits.
+_LEAST_VARIANCE_SHARE = 1e-4
+# Each read mends the range, or else brings the shift some fifteen digits nearer the mean.
+_MOST_READS = 6
+# A sampled spread this near the typical one differs from it by chance.
+_SAMPLING_ERROR = 1.5
+# A feature that outgrows its guess by this much coarsens every row of the copy that it is in.
+_WORST_GUESS = 4.0
+
+
+@dataclass(frozen=True)
+class Moments:
+    """What a table's features are like, once missing entries have their feature's mean.
+
+    Attributes
+    ----------
+    means, spreads
+        The spread is the standard deviation, ÷ n. A wholly missing feature has zeros.
+    guess
+        The shifts and factors of the last read, which are those of the copy.
+    """
+
+    means: Floats
+    spreads: Floats
+    missing: int
+    guess: Floats
+    passes: int
+
+
+def measure_features(
+    table: Table, copy: _core.NarrowTable | None, seed: int, *, scaled: bool, fills: bool
+) -> Moments:
+    """Read the table once, or again if it is not as its sample was. Refuse what is not finite.
+
+    `scaled` says that each feature will count alike, and `fills` that entries may be missing.
+    """
+    samples, features = table.shape
+    sample = table.sample(random_stream(seed, "sample of rows"))
+    gaps = sample is not None and bool(np.isnan(sample).any())
+    guess = np.stack([np.zeros(features), np.ones(features)])
+    if sample is not None:
+        guess = _guess_from(sample, scaled=scaled)
+    informed = False
+    for passes in range(1, _MOST_READS + 1):
+        # A missing entry is packed as the shift, which must therefore be the mean.
+        packs = copy is not None and (informed or not gaps)
+        tally = table.tally(guess, gaps=gaps, copy=copy if packs else None)
+        if not np.isfinite(tally.largest).all():
+            refuse_infinite(table)
+        missing = int(tally.missing.sum())
+        unforeseen = bool((np.isnan(tally.sums) & (tally.largest < _SAFE_SIZE)).any())
+        if (missing or unforeseen) and not fills:
+            refuse_missing(table)
+        if unforeseen:
+            gaps = True
+        elif (in_range := _within_range(guess, tally)) is not None:
+            guess = in_range
+        else:
+            means, spreads, sound = _moments_of(tally, guess, samples)
+            if sound and (
+                copy is None or informed or (packs and _suits_copy(spreads, guess, scaled=scaled))
+            ):
+                return Moments(means, spreads, missing, guess, passes)
+            guess, informed = _guess_again(means, spreads, tally, guess), sound
+    raise ValueError("table is too large for float64: its sums overflow, so scale it down")
+
+
+def refuse_infinite(table: Table) -> None:
+    """Raise if an entry is infinite."""
+    if (place := table.find(np.isinf)) is not None:
+        row, column = place
+        entry = table.block(slice(row, row + 1), slice(column, column + 1))[0, 0]
+        raise ValueError(
+            f"table must be finite, but the entry at {table.describe_place(row, column)} is "
+            f"{describe(entry)}"
+        )
+
+
+def refuse_missing(table: Table) -> None:
+    """Raise if an entry is missing."""
+    if (place := table.find(np.isnan)) is not None:
+        raise ValueError(
+            f"table has a missing value (NaN, NA or masked) at {table.describe_place(*place)}; "
+            "fit with opamp.pca(..., missing='mean') to give each its column's mean, or drop those "
+            "rows"
+        )
+
+
+def _guess_from(sample: Floats, *, scaled: bool) -> Floats:
+    with np.errstate(all="ignore"):
+        # Starting from an entry makes a constant feature's shift exact.
+        first = np.nan_to_num(np.fmax.reduce(sample), posinf=0, neginf=0)
+        sample -= first
+        absent = ~np.isfinite(sample)
+        sample[absent] = 0
+        count = np.maximum(len(sample) - absent.sum(axis=0), 1)
+        offsets = np.nan_to_num(sample.sum(axis=0) / count, posinf=0, neginf=0)
+        sample -= offsets
+        sample[absent] = 0
+        sizes = np.abs(sample, out=sample).sum(axis=0) / count
+    known = (sizes > 0) & np.isfinite(sizes)
+    typical = float(np.median(sizes[known])) if known.any() else 1.0
+    # Unless it is scaled up, a small feature loses nothing that matters to a coarse step.
+    apart = (sizes / _SAMPLING_ERROR > typical) | (scaled & (sizes < typical / _SAMPLING_ERROR))
+    return np.stack([first + offsets, _reciprocal(np.where(known & apart, sizes, typical))])
+
+
+def _reciprocal(sizes: Floats) -> Floats:
+    return 1 / np.maximum(sizes, np.finfo(np.float64).tiny)
+
+
+def _within_range(guess: Floats, tally: Tally) -> Floats | None:
+    """Return a better guess if some feature's squares have overflowed or lost digits."""
+    shifts, factors = guess
+    largest = tally.largest
+    # Entries below the least normal number can be brought no higher.
+    low = (largest > 0) & (largest < 1 / _SAFE_SIZE) & (factors < _SAFE_SIZE**2)
+    wrong = (largest >= _SAFE_SIZE) | low
+    if not wrong.any():
+        return None
+    with np.errstate(all="ignore"):
+        sizes = np.minimum(largest / factors, np.finfo(np.float64).max)
+    return np.stack([shifts, np.where(wrong, _reciprocal(sizes), factors)])
+
+
+def _moments_of(tally: Tally, guess: Floats, samples: int) -> tuple[Floats, Floats, bool]:
+    """Return the means and spreads, and whether they have kept their digits."""
+    shifts, factors = guess
+    offsets = tally.sums / np.maximum(samples - tally.missing, 1)
+    squares = np.maximum(tally.squares - offsets * tally.sums, 0)
+    means = shifts + offsets / factors
+    # A shift that is the mean to rounding cannot be bettered.
+    sound = (squares >= _LEAST_VARIANCE_SHARE * tally.squares) | (means == shifts)
+    return means, np.sqrt(squares / samples) / factors, bool(sound.all())
+
+
+def _suits_copy(spreads: Floats, guess: Floats, *, scaled: bool) -> bool:
+    ratios = (spreads * guess[1])[spreads > 0]
+    too_fine = scaled and (ratios < 1 / _WORST_GUESS).any()
+    return not (too_fine or (ratios > _WORST_GUESS).any())
+
+
+def _guess_again(means: Floats, spreads: Floats, tally: Tally, guess: Floats) -> Floats:
+    # A rare large entry costs its own feature some precision, and its row some.
+    sizes = np.sqrt(spreads) * np.sqrt(tally.largest / guess[1])
+    return np.stack([means, np.where(sizes > 0, _reciprocal(sizes), guess[1])])

@@ -1,0 +1,63 @@
+"""PLINK's genotypes as a table, read in their two bits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from opamp import _core
+from opamp._matrices.genotypes import SAMPLES_PER_BYTE, Genotypes, bytes_per_site
+from opamp._matrices.tables.framed import Framed, frame_features
+from opamp._matrices.tables.interface import Rough, Standardisation, Table, Tally
+from opamp._support.types import Floats
+
+# The copies of the first allele that each code stands for.
+_ALLELES = np.array([2, np.nan, 1, 0])
+_MISSING = 1
+_SECONDS_PER_ENTRY, _VECTOR_COST = 0.06e-9, 0.4
+# Sums in float32 err by about this share of themselves.
+_FLOAT_ROUNDING = 5e-7
+
+
+class PackedTable(Table):
+    """Samples × sites. Each site's four codes are standardised, and never its entries."""
+
+    by_features = True
+    vector_cost = _VECTOR_COST
+
+    def __init__(self, genotypes: Genotypes) -> None:
+        self._genotypes, self._packed = genotypes, np.asarray(genotypes.packed)
+        self.shape = (genotypes.samples, len(self._packed))
+        self.seconds = self.shape[0] * self.shape[1] * _SECONDS_PER_ENTRY
+        self._counts: Floats | None = None
+
+    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
+        if self._counts is None:
+            self._counts = _core.count_genotypes(self._packed, self.shape[0])
+        counts = self._counts
+        levels = np.nan_to_num(_ALLELES - guess[0, :, None]) * guess[1, :, None] * (counts > 0)
+        return Tally(
+            np.einsum("sc,sc->s", counts, levels),
+            np.einsum("sc,sc,sc->s", counts, levels, levels),
+            np.abs(levels).max(axis=1),
+            counts[:, _MISSING],
+        )
+
+    def framed(self, how: Standardisation) -> Framed:
+        return self._frame(how, quick=False)
+
+    def rough(self, how: Standardisation) -> Rough:
+        no_errors = (np.zeros(self.shape[1]), np.zeros(self.shape[0]))
+        return Rough(self._frame(how, quick=True), *no_errors, _FLOAT_ROUNDING, _VECTOR_COST)
+
+    def block(self, samples: slice, features: slice) -> Floats:
+        first, skipped = divmod(samples.start, SAMPLES_PER_BYTE)
+        packed = self._packed[features, first : bytes_per_site(samples.stop)]
+        return np.asarray(Genotypes(packed, samples.stop - samples.start + skipped))[skipped:]
+
+    def _frame(self, how: Standardisation, *, quick: bool) -> Framed:
+        levels = _ALLELES - how.centres[:, None]
+        if (fills := how.centred_fills) is not None:
+            levels[:, _MISSING] = fills
+        table = _core.Table.genotypes(self._packed, self.shape[0], levels, quick)
+        zeros = np.zeros(self.shape[1])
+        return frame_features(table, how.multipliers, zeros, self.shape[0], by_rows=True)

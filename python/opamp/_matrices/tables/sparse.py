@@ -1,0 +1,88 @@
+"""SciPy's sparse matrices and arrays as tables. CSR and CSC are read in place."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from opamp import _core
+from opamp._matrices.arrays import as_float64, kernel_reads
+from opamp._matrices.sparse import SparseMatrix
+from opamp._matrices.tables.framed import Framed, frame_features
+from opamp._matrices.tables.interface import Standardisation, Table, Tally, Test
+from opamp._support.checks import check_real_dtype
+from opamp._support.types import Floats
+
+_SECONDS_PER_ENTRY, _VECTOR_COST = 1e-9, 0.12
+
+
+class SparseTable(Table):
+    """Centring is a correction of rank one, so the zeros stay unstored."""
+
+    vector_cost = _VECTOR_COST
+
+    def __init__(self, table: Any) -> None:
+        check_real_dtype("table", table.dtype)
+        self.shape, self.by_features = (table.shape[0], table.shape[1]), table.format == "csc"
+        in_place = table.format in ("csr", "csc") and kernel_reads(table.data[None])
+        # True and True make True, so repeated places must be merged before they are multiplied.
+        if not in_place or (table.dtype.kind == "b" and not table.has_canonical_format):
+            table, self.by_features = SparseMatrix(table).csr, False
+        self._adopt(table)
+        #: The features whose mean dwarfs their spread. They can have no unstored entry.
+        self._offset = np.zeros(self.shape[1], bool)
+
+    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
+        (*sums, stored), repeats = _core.tally_sparse(*self._arrays, self.by_features, guess)
+        if repeats:
+            self.by_features = False
+            self._adopt(SparseMatrix(self._table).csr)
+            return self.tally(guess, gaps=gaps, copy=copy)
+        own, zeros = Tally(*sums), self.shape[0] - stored
+        self._offset = (zeros == 0) & (guess[0] != 0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            zero = np.where(zeros > 0, -guess[0] * guess[1], 0)
+            return Tally(
+                own.sums + zeros * zero,
+                own.squares + zeros * zero * zero,
+                np.maximum(own.largest, np.abs(zero)),
+                own.missing,
+            )
+
+    def framed(self, how: Standardisation) -> Framed:
+        # Subtracting a large mean after the product would lose digits.
+        early = np.where(self._offset, how.centres, 0)
+        table = _core.Table.sparse(
+            *self._arrays,
+            self.by_features,
+            early if early.any() else None,
+            None if how.fills is None else how.fills - early,
+        )
+        return frame_features(
+            table, how.multipliers, how.centres - early, self.shape[0], by_rows=self.by_features
+        )
+
+    def block(self, samples: slice, features: slice) -> Floats:
+        return as_float64(self._table[samples, features].astype(np.float64).toarray())
+
+    def find(self, test: Test) -> tuple[int, int] | None:
+        values, indices, starts, _ = self._arrays
+        places = np.flatnonzero(test(values[0, : starts[-1]]))
+        if len(places) == 0:
+            return None
+        major, minor = np.searchsorted(starts, places, side="right") - 1, indices[places]
+        rows, columns = (minor, major) if self.by_features else (major, minor)
+        first = np.lexsort((columns, rows))[0]
+        return int(rows[first]), int(columns[first])
+
+    def _adopt(self, table: Any) -> None:
+        index_type = np.result_type(table.indices, table.indptr, np.int32)
+        indices, starts = (
+            np.require(part, index_type, ["C", "A"]) for part in (table.indices, table.indptr)
+        )
+        if len(starts) != self.stored_shape[0] + 1 or len(indices) != len(table.data):
+            raise ValueError(f"table is a sparse matrix whose arrays do not fit {self.shape}")
+        self._table = table
+        self._arrays = (table.data[None], indices, starts, self.stored_shape[1])
+        self.seconds = (len(indices) + sum(self.shape)) * _SECONDS_PER_ENTRY

@@ -1,0 +1,123 @@
+"""Round-robin OpAMP on a table's stored rows, for when reading them is the cost."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from opamp import _core
+from opamp._iterators.block_sphere import inverse_root
+from opamp._iterators.table_recursion import TableRecursion
+from opamp._matrices.basis import combinations, inner_products, lengths
+from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch
+from opamp._solvers.solver import BASIS_BYTES, Block, Method, Proposal, Solver
+from opamp._solvers.tables.reader import NormalReader
+from opamp._support.types import Floats
+from opamp._theory.schedules import block_bounds
+
+# More blocks save few passes, and each keeps a block of vectors.
+_MOST_BLOCKS, _FEWEST_BLOCKS = 16, 4
+# Near the fixed point, a misfit is about this share of the last sweep's movement × the gap.
+_MISFIT_PER_MOVEMENT = 0.5
+# After a misfit has been measured, the next estimate errs on the safe side by this.
+_CAUTION = 1.3
+# Vectors made from a Gram matrix with a wider range than this would not be orthogonal.
+_LEAST_SHARE = 1e-4
+
+
+class TableWatch(ContractionWatch):
+    """Noise of variance s² puts an outlier at s²(m + d) + s²√(md)(λ + 1/λ)."""
+
+    def __init__(self, reader: NormalReader) -> None:
+        super().__init__(reader)
+        self._sides, self._trace = reader.normal.rows.shape, reader.size * reader.centre
+        self._set_variance(self._trace / math.prod(self._sides))
+
+    def _set_variance(self, variance: float) -> None:
+        #: That of an entry of the noise, in the reader's units.
+        self.variance = variance
+        self._centre = variance * sum(self._sides)
+        self.noise = variance * math.sqrt(math.prod(self._sides))
+
+    def _note(self, values: list[float]) -> bool:
+        signal = sum(value - self._centre for value in values if self.outlier(value) > 2)
+        if not signal < self._DOMINANT_SHARE * self._trace:
+            return False
+        variance = (self._trace - signal) / math.prod(self._sides)
+        if abs(variance - self.variance) > self._NOISE_PRECISION / 2 * variance:
+            self._set_variance(variance)
+        return True
+
+
+class TableSweeps(Solver):
+    """A sweep leaves no product of its final vectors, so misfits are judged by their movement."""
+
+    method: Method = "opamp"
+    pace = ROUND_ROBIN_PACE
+
+    def __init__(self, reader: NormalReader, width: int) -> None:
+        self._reader, self._watch = reader, TableWatch(reader)
+        self._calibration = _MISFIT_PER_MOVEMENT
+        rows = reader.normal.rows.shape[0]
+        count = min(max(BASIS_BYTES // (8 * width * reader.size), _FEWEST_BLOCKS), _MOST_BLOCKS)
+        bounds = block_bounds(rows, count).tolist()
+        self._blocks = list(itertools.starmap(slice, itertools.pairwise(bounds)))
+
+    def start(self, opening: Block) -> Proposal | None:
+        reader, self._handed = self._reader, opening
+        vectors = opening.vectors * math.sqrt(reader.size)
+        along, sums = reader.read_both_ways(vectors / self._noise)
+        self._recursion = TableRecursion(vectors, along, sums, self._blocks)
+        self._before = opening.vectors
+        return self._propose()
+
+    def step(self, goals: Floats, passes: float) -> Proposal | None:
+        recursion, noise = self._recursion, self._noise
+        with np.errstate(all="ignore"):
+            self._reader.run_blocks(
+                self._blocks, lambda block: recursion.launch(block, noise), recursion.land
+            )
+            proposal = self._propose()
+        if proposal is None:
+            return None
+        keeps_up = self._watch.keeps_up(proposal.values.tolist(), proposal.misfits.tolist())
+        return proposal if keeps_up else None
+
+    def anchor(self, products: Floats) -> Proposal | None:
+        vectors = self._before
+        self._handed = Block(vectors, products)
+        if self._calibration != _MISFIT_PER_MOVEMENT or not self._movement:
+            return None
+        values, _, _, misfits = _core.rayleigh_ritz(vectors, products)
+        self._calibration = _CAUTION * float(misfits.max()) / self._movement
+        return Proposal(values, vectors, misfits, mixed=True, emerged=self._watch.emerged)
+
+    def handover(self) -> Block:
+        return self._handed
+
+    @property
+    def _noise(self) -> float:
+        """What the table is divided by, to have noise of variance 1/m."""
+        reader = self._reader
+        return math.sqrt(self._watch.variance * reader.unit * reader.normal.rows.shape[0])
+
+    def _propose(self) -> Proposal | None:
+        """The sums lie half a step beyond A, whose quotients they give exactly."""
+        sums, whitening = self._recursion.sums, inverse_root(self._recursion.gram)
+        projection = whitening @ inner_products(sums, sums) @ whitening
+        if not np.isfinite(projection).all():
+            return None
+        squares, columns = np.linalg.eigh(projection)
+        if not squares[0] > _LEAST_SHARE * squares[-1]:
+            return None
+        vectors = combinations((columns / np.sqrt(squares)).T[::-1] @ whitening, sums)
+        values = squares[::-1] / self._reader.unit
+        moved = vectors - combinations(inner_products(vectors, self._before), self._before)
+        gaps = np.maximum(values - self._reader.centre, self._watch.noise)
+        movements = lengths(moved) * gaps
+        self._before, self._handed = vectors, Block(vectors)
+        self._movement = float(movements.max())
+        misfits = self._calibration * movements
+        return Proposal(values, vectors, misfits, mixed=True, emerged=self._watch.emerged)

@@ -1,0 +1,138 @@
+"""Both products of every kind of table, against NumPy, on each instruction set."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+from opamp import _core
+from opamp._matrices.tables.adapt import as_table
+from opamp._matrices.tables.interface import Standardisation
+from opamp._matrices.tables.moments import measure_features
+from opamp._matrices.tables.standard import StandardTable
+from table_reference import pack_genotypes, spiked_table, standardised
+
+# Whole panels, strips and chunks with a remainder of each, and less than any of them.
+SHAPES = [(203, 1029), (3, 5)]
+WIDTHS = (1, 2, 3, 4, 5, 7, 13)
+
+
+def counts(shape, missing=0.0):
+    rng = np.random.default_rng(1)
+    return np.where(rng.random(shape) < missing, np.nan, rng.binomial(2, 0.2, shape))
+
+
+def with_long_indices(table):
+    table = sparse.csr_array(table)
+    table.indices, table.indptr = table.indices.astype(np.int64), table.indptr.astype(np.int64)
+    return table
+
+
+FORMS = {
+    "float64": (0, np.asarray),
+    "float32": (0, lambda table: table.astype(np.float32)),
+    "columns": (0, np.asfortranarray),
+    "float32 columns": (0, lambda table: np.asfortranarray(table, np.float32)),
+    "int16": (0, lambda table: table.astype(np.int16)),
+    "gaps": (0.1, np.asarray),
+    "gaps in columns": (0.1, np.asfortranarray),
+    "big-endian": (0, lambda table: table.astype(">f8")),
+    "csr": (0, sparse.csr_array),
+    "csc float32": (0, lambda table: sparse.csc_array(table.astype(np.float32))),
+    "csr uint8": (0, lambda table: sparse.csr_array(table.astype(np.uint8))),
+    "csr with gaps": (0.1, with_long_indices),
+    "csc with gaps": (0.1, sparse.csc_array),
+    "genotypes": (0.1, pack_genotypes),
+}
+
+
+def standard_of(given, copy=False):
+    table = as_table(given)
+    copy = _core.NarrowTable(*table.stored_shape, 5) if copy else None
+    moments = measure_features(table, copy, 0, scaled=True, fills=True)
+    return StandardTable(table, moments, center=True, scale=True), copy
+
+
+def stored(standard, entries):
+    x = standardised(entries, scale=True)[0] / standard.unit
+    return x.T if standard.table.by_features else x
+
+
+def assert_exchanges(rows, expected, tolerance, first=0):
+    rng, part = np.random.default_rng(2), slice(first, len(expected))
+    for width in WIDTHS:
+        vectors = rng.standard_normal((width, expected.shape[1]))
+        offsets = rng.standard_normal((width, part.stop - first)) / 10
+        along = vectors @ expected[part].T + offsets
+        found = rows.exchange(part, vectors, offsets, keeps=True, spreads=True)
+        for ours, right in zip(found, (along, along @ expected[part]), strict=True):
+            assert_allclose(ours, right, rtol=0, atol=tolerance * np.abs(right).max())
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("form", FORMS)
+def test_exact_products(isa, threads, form, shape):
+    missing, convert = FORMS[form]
+    entries = counts(shape, missing)
+    standard, _ = standard_of(convert(entries))
+    expected = stored(standard, entries)
+    assert standard.moments.missing == np.isnan(entries).sum()
+    assert_exchanges(standard.rows, expected, 1e-13, first=1)
+    assert_allclose(
+        standard.rows.multiply(expected[:2].copy()), expected[:2] @ expected.T, atol=1e-15
+    )
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, (1029, 203), (70, 4500)])
+def test_genotypes_in_float32(isa, threads, shape):
+    entries = counts(shape, 0.1)
+    standard, _ = standard_of(pack_genotypes(entries))
+    assert_exchanges(standard.rough(None).rows, stored(standard, entries), 3e-6)
+
+
+@pytest.mark.parametrize("shape", [(203, 1029), (8300, 70)])
+@pytest.mark.parametrize("form", ["float64", "float32 columns", "gaps", "int16", "big-endian"])
+def test_a_copy_errs_as_it_says(isa, threads, form, shape):
+    missing, convert = FORMS[form]
+    entries = counts(shape, missing)
+    standard, copy = standard_of(convert(entries), copy=True)
+    rough, expected = standard.rough(copy), stored(standard, entries)
+    short = np.eye(min(expected.shape))
+    tall = expected.shape[0] > expected.shape[1]
+    held = rough.rows.multiply(short).T if tall else rough.rows.multiply_transposed(short)
+    errors = (held - expected) / np.outer(rough.row_errors, rough.column_errors)
+    assert 0.8 < errors.std() < 1.2
+    # The entries take three values, whose errors would line up if they were not random.
+    assert np.linalg.norm(errors, 2) < 1.3 * sum(np.sqrt(errors.shape))
+    assert_exchanges(rough.rows, held, 10 * rough.rounding, first=32)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_largest_bytes_and_digits_do_not_overflow(isa, sign):
+    entries, copy = np.ones((64, 3000)), _core.NarrowTable(64, 3000, 0)
+    _core.tally_dense(entries, False, False, np.array([[0.0], [1.0]]).repeat(3000, 1), copy, 0)
+    by_row, by_column = np.stack([copy.steps(), np.zeros(64)]), np.ones((2, 3000))
+    along, sums = copy.exchange(0, 64, by_row, by_column, sign * entries[:1], None, True, True)
+    assert_allclose(along, sign * 3000, rtol=1e-4)
+    assert_allclose(sums, sign * 3000 * 64, rtol=1e-3)
+
+
+def test_a_stray_index_is_refused_by_every_read():
+    table = sparse.csr_array(counts((40, 30)))
+    table.indices[7] = 30
+    plain = Standardisation(np.zeros(30), np.ones(30), None)
+    rows = as_table(table).framed(plain)
+    for read in (
+        lambda: standard_of(table),
+        lambda: rows.multiply(np.ones((1, 30))),
+        lambda: rows.multiply_transposed(np.ones((3, 40))),
+    ):
+        with pytest.raises(ValueError, match="indices outside its shape"):
+            read()
+
+
+def test_the_same_threads_give_the_same_bits(threads):
+    rows = standard_of(spiked_table((900, 700)))[0].rows
+    vectors = np.random.default_rng(0).standard_normal((3, 700))
+    first, second = (rows.exchange(rows.all_rows, vectors, keeps=True, spreads=True) for _ in "12")
+    assert_array_equal(first.sums, second.sums)
