@@ -62,6 +62,7 @@ def describe_versions() -> dict[str, str]:
         "Python": platform.python_version(),
         "NumPy": np.__version__,
         "SciPy": scipy.__version__,
+        "scikit-learn": importlib.metadata.version("scikit-learn"),
         "BLAS": " and ".join(sorted(libraries)) or "unknown",
     }
     if importlib.util.find_spec("primme"):

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import store
-from reporting import other_tables, picture, solver_tables
+from reporting import other_tables, pca_tables, picture, solver_tables
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURE = Path("docs/images/time-accuracy.png")
@@ -21,6 +21,9 @@ REGION = re.compile(
 )
 WRITERS: dict[str, Callable[[store.Results], str]] = {
     "headline": solver_tables.headline,
+    "pca": pca_tables.speeds,
+    "plink": pca_tables.plink,
+    "pca-memory": pca_tables.memory,
     "eigenpairs": solver_tables.eigenpairs,
     "base-peers": solver_tables.base_peers,
     "losses": solver_tables.losses,

@@ -9,6 +9,7 @@ from cases import (
     general,
     import_time,
     memory,
+    pca,
     products,
 )
 
@@ -17,6 +18,9 @@ SUITES = {
     "curve": eigenpairs.CURVE_CASES,
     "eigenpairs": eigenpairs.DENSE_CASES,
     "sparse": eigenpairs.SPARSE_CASES,
+    "pca": pca.CASES,
+    "plink": pca.PLINK_CASES,
+    "pca-memory": pca.MEMORY_CASES,
     "products": products.CASES,
     "general": general.CASES,
     "files": files.CASES,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from statistics import median
 
 from reporting.markdown import table
+from reporting.pca_tables import against_svds, shape_of
 from reporting.spreads import (
     correct_entrants,
     facts,
@@ -116,7 +117,13 @@ def headline(results: Results) -> str:
 
     stragglers = cases["stragglers-20ms"]
     gain = spread(ratios(stragglers, "Lanczos", "opamp"), 1, "×")
+    tall = cases["pca-tall"]
+    over_svds, over_sklearn = against_svds(tall), ratios(tall, "scikit-learn", "opamp")
     rows = {
+        f"{tall['k']} principal components of a {shape_of(tall)} table": (
+            f"{spread(over_svds, 1, '×')} that of SciPy's `svds`, {spread(over_sklearn, 1, '×')} "
+            "that of scikit-learn's approximate default"
+        ),
         f"Top eigenvector of a dense noisy matrix, n = {cases['base']['n']:,}": speeds(
             cases["base"]
         ),

@@ -1,0 +1,57 @@
+"""The tables that `pca` is timed on. Strengths are in units of the detection threshold."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from matrices import Floats, bands
+
+TEN_STRENGTHS = tuple(np.linspace(6, 1.5, 10))
+# Each allele's frequency differs between populations by about this share of its variance, as
+# between those of a continent and its neighbours.
+DIFFERENTIATION = 0.02
+
+
+def spiked(shape: tuple[int, int], seed: int, strengths: tuple[float, ...]) -> Floats:
+    """Return unit noise plus column means, and spikes whose squared singular values are λ√(np)."""
+    rng, (rows, columns) = np.random.default_rng(seed), shape
+    left, right = (np.linalg.qr(rng.standard_normal((side, len(strengths))))[0] for side in shape)
+    left *= np.sqrt(np.array(strengths) * math.sqrt(rows * columns))
+    table, means = rng.standard_normal(shape), rng.standard_normal(columns)
+    for band in bands(rows):
+        table[band] += left[band] @ right.T + means
+    return table
+
+
+def counts(shape: tuple[int, int], seed: int, groups: int = 12) -> sparse.csr_array:
+    """Return log(1 + counts) in float32, 5% filled, of cells whose groups differ in their rates."""
+    rng, (rows, columns) = np.random.default_rng(seed), shape
+    rates = rng.lognormal(0, 0.5, columns) * rng.lognormal(0, 0.3, (groups, columns))
+    rates *= -math.log(0.95) / rates.mean()
+    member = rng.integers(groups, size=rows)
+    parts = [
+        sparse.csr_array(np.log1p(rng.poisson(rates[member[band]]), dtype=np.float32))
+        for band in bands(rows)
+    ]
+    return sparse.vstack(parts, format="csr")
+
+
+def write_genotypes(stem: Path, shape: tuple[int, int], seed: int, populations: int = 11) -> Path:
+    """Write PLINK's three files by Balding and Nichols's model, and return the `.bed`."""
+    rng, (samples, sites) = np.random.default_rng(seed), shape
+    member, concentration = np.arange(samples) % populations, 1 / DIFFERENTIATION - 1
+    code_of_count = np.array([3, 2, 0], np.uint8)
+    with open(stem.with_suffix(".bed"), "wb") as bed:
+        bed.write(b"\x6c\x1b\x01")
+        for band in bands(sites):
+            common = rng.uniform(0.1, 0.9, (len(range(sites)[band]), 1)).repeat(populations, 1)
+            own = rng.beta(common * concentration, (1 - common) * concentration)
+            chances = own.astype(np.float32)[:, member]
+            alleles = (rng.random((2, *chances.shape), np.float32) < chances).sum(axis=0)
+            codes = np.pad(code_of_count[alleles], ((0, 0), (0, -samples % 4)))
+            bed.write(sum(codes[:, place::4] << 2 * place for place in range(4)).tobytes())
+    stem.with_suffix(".bim").write_text("".join(f"1 s{j} 0 {j + 1} A C\n" for j in range(sites)))
+    stem.with_suffix(".fam").write_text("".join(f"p{i} p{i} 0 0 0 -9\n" for i in range(samples)))
+    return stem.with_suffix(".bed")
