@@ -55,15 +55,16 @@ std::unique_ptr<Table> dense_table(const py::array& entries, bool by_rows, const
 }
 
 template <class I>
-std::unique_ptr<Table> own_sparse(const SparseRows<I>& view, const Centring& centring) {
-  return std::make_unique<SparseTable<I>>(view, centring);
+std::unique_ptr<Table> own_sparse(const SparseRows<I>& view, const Centring& centring, bool quick) {
+  return std::make_unique<SparseTable<I>>(view, centring, quick);
 }
 
 std::unique_ptr<Table> sparse_table(const py::array& values, const py::array& indices,
                                     const py::array& starts, Index columns, bool by_rows,
-                                    const MaybeArray& centres, const MaybeArray& fills) {
+                                    const MaybeArray& centres, const MaybeArray& fills,
+                                    bool quick) {
   return with_sparse_rows(values, indices, starts, columns, [&](const auto& view) {
-    return own_sparse(view, centring_view(by_rows, centres, fills, view.rows, columns));
+    return own_sparse(view, centring_view(by_rows, centres, fills, view.rows, columns), quick);
   });
 }
 

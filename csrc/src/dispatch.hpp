@@ -50,7 +50,7 @@ Gather<T, I> gather() {
 }
 
 template <class I>
-const SparseKernelsFor<I>& sparse_rows() {
+const SparseSums<I>& sparse_rows() {
   if constexpr (sizeof(I) == 4) {
     return tables().short_indices;
   } else {

@@ -71,6 +71,7 @@ class Table:
         by_rows: bool,
         centres: Floats | None,
         fills: Floats | None,
+        quick: bool,
         /,
     ) -> Table: ...
     @staticmethod

@@ -127,9 +127,11 @@ void test_sparse(Index columns) {
     starts.push_back(I(values.size()));
   }
   const opamp::Dense<T> row = {values.data(), 1, Index(values.size()), 0};
-  const opamp::SparseTable<I> table({row, indices.data(), starts.data(), kRows, columns}, {});
+  const opamp::SparseTable<I> table({row, indices.data(), starts.data(), kRows, columns}, {},
+                                    false);
   const auto entry = [&](Index i, Index j) { return std::max<double>(matrix.at(i, j), 0); };
   check_products(table, entry, 1e-13);
+  check_products(opamp::SparseTable<I>(table.stored, {}, true), entry, 1e-6);
   indices.back() = I(columns);
   CHECK_REFUSED(check_products(table, entry, 1e-13));
 }

@@ -97,10 +97,11 @@ def test_tolerances_and_no_centring(route, tol, center, k):
 @pytest.mark.parametrize("route", ["direct", "exact", "sweeps"], indirect=True)
 @pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_matrix, sparse.coo_array])
 @pytest.mark.parametrize("scale", [False, True])
-def test_sparse_counts(route, form, scale):
+@pytest.mark.parametrize("mean", [0, 1e7])
+def test_sparse_counts(route, form, scale, mean):
     rng = np.random.default_rng(0)
     table = rng.poisson(rng.lognormal(-2.5, 1, (4, 250))[rng.integers(4, size=300)]).astype(float)
-    table[:, :3] = [0, 0.1, 1e7] + rng.standard_normal((300, 3)) * [0, 0, 1]
+    table[:, :3] = [0, 0.1, mean] + rng.standard_normal((300, 3)) * [0, 0, 1]
     table[rng.random(table.shape) < 0.01] = np.nan
     assert_right(opamp.pca(form(table), 6, scale=scale, missing="mean"), table, scale=scale)
 

@@ -90,6 +90,16 @@ def test_genotypes_in_float32(isa, threads, shape):
     assert_exchanges(standard.rough(None).rows, stored(standard, entries), 3e-6)
 
 
+@pytest.mark.parametrize("shape", [(203, 1029), (30_000, 20)])
+@pytest.mark.parametrize("form", ["csr", "csc float32", "csr uint8", "csr with gaps"])
+def test_sparse_rows_in_float32(isa, threads, form, shape):
+    missing, convert = FORMS[form]
+    entries = counts(shape, missing)
+    standard, _ = standard_of(convert(entries))
+    rough = standard.rough(None)
+    assert_exchanges(rough.rows, stored(standard, entries), 3 * rough.rounding)
+
+
 @pytest.mark.parametrize("shape", [(203, 1029), (8300, 70)])
 @pytest.mark.parametrize("form", ["float64", "float32 columns", "gaps", "int16", "big-endian"])
 def test_a_copy_errs_as_it_says(isa, threads, form, shape):

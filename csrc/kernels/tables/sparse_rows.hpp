@@ -9,27 +9,28 @@
 namespace opamp::kernels {
 namespace {
 
-template <int Width>
+template <int Width, class V>
 struct Lanes {
-  static constexpr int kBytes = Width * 8 < kVectorBytes ? Width * 8 : kVectorBytes;
-  static constexpr int kStep = kBytes / 8, kParts = Width / kStep;
-  using Part = std::conditional_t<Width == 1, double, Vector<double, kBytes>>;
+  static constexpr int kWhole = Width * sizeof(V);
+  static constexpr int kBytes = kWhole < kVectorBytes ? kWhole : kVectorBytes;
+  static constexpr int kStep = kBytes / sizeof(V), kParts = Width / kStep;
+  using Part = std::conditional_t<Width == 1, V, Vector<V, kBytes>>;
 };
 
 inline bool is_outside(Index column, Index columns) {
   return static_cast<std::uint64_t>(column) >= static_cast<std::uint64_t>(columns);
 }
 
-template <int Width, class T, class I>
-bool dot_width(const SparseRow<T, I> row, const double* x, Index columns, double* out) {
-  using L = Lanes<Width>;
+template <int Width, class T, class I, class V>
+bool dot_width(const SparseRow<T, I> row, const V* x, Index columns, V* out) {
+  using L = Lanes<Width, V>;
   // Separate sums spare each addition the wait for the last.
   constexpr int kChains = L::kParts > 2 ? 2 : 4;
   typename L::Part sums[kChains][L::kParts] = {};
   const auto add = [&](Index k, typename L::Part* chain) {
     const Index column = row.columns[k];
     if (is_outside(column, columns)) return false;
-    const double entry = row.values[k];
+    const V entry = static_cast<V>(row.values[k]);
     OPAMP_UNROLL for (int part = 0; part < L::kParts; ++part) {
       chain[part] += load_bytes<typename L::Part>(x + column * Width + part * L::kStep) * entry;
     }
@@ -52,17 +53,17 @@ bool dot_width(const SparseRow<T, I> row, const double* x, Index columns, double
   return true;
 }
 
-template <int Width, class T, class I>
-bool spread_width(const SparseRow<T, I> row, const double* weights, Index columns, double* sums) {
-  using L = Lanes<Width>;
+template <int Width, class T, class I, class V>
+bool spread_width(const SparseRow<T, I> row, const V* weights, Index columns, V* sums) {
+  using L = Lanes<Width, V>;
   typename L::Part own[L::kParts];
   __builtin_memcpy(own, weights, sizeof own);
   const auto add = [&](Index k) {
     const Index column = row.columns[k];
     if (is_outside(column, columns)) return false;
-    const double entry = row.values[k];
+    const V entry = static_cast<V>(row.values[k]);
     OPAMP_UNROLL for (int part = 0; part < L::kParts; ++part) {
-      double* at = sums + column * Width + part * L::kStep;
+      V* at = sums + column * Width + part * L::kStep;
       const auto sum = load_bytes<typename L::Part>(at) + own[part] * entry;
       __builtin_memcpy(at, &sum, sizeof sum);
     }
@@ -83,28 +84,32 @@ bool spread_width(const SparseRow<T, I> row, const double* weights, Index column
   return true;
 }
 
-template <class T, class I>
-bool dot_sparse(const SparseRow<T, I>& row, const double* x, Index columns, Index width,
-                double* out) {
+template <class T, class I, class V>
+bool dot_sparse(const SparseRow<T, I>& row, const V* x, Index columns, Index width, V* out) {
   if (width == 1) return dot_width<1>(row, x, columns, out);
   if (width == 2) return dot_width<2>(row, x, columns, out);
   if (width == 4) return dot_width<4>(row, x, columns, out);
   return dot_width<kGatherWidth>(row, x, columns, out);
 }
 
-template <class T, class I>
-bool spread_sparse(const SparseRow<T, I>& row, const double* weights, Index columns, Index width,
-                   double* sums) {
+template <class T, class I, class V>
+bool spread_sparse(const SparseRow<T, I>& row, const V* weights, Index columns, Index width,
+                   V* sums) {
   if (width == 1) return spread_width<1>(row, weights, columns, sums);
   if (width == 2) return spread_width<2>(row, weights, columns, sums);
   if (width == 4) return spread_width<4>(row, weights, columns, sums);
   return spread_width<kGatherWidth>(row, weights, columns, sums);
 }
 
+template <class I, class V>
+constexpr SparseKernelsFor<I, V> sparse_kernels_in() {
+  return {{dot_sparse<double, I, V>, spread_sparse<double, I, V>},
+          {dot_sparse<float, I, V>, spread_sparse<float, I, V>}};
+}
+
 template <class I>
-constexpr SparseKernelsFor<I> sparse_kernels() {
-  return {{dot_sparse<double, I>, spread_sparse<double, I>},
-          {dot_sparse<float, I>, spread_sparse<float, I>}};
+constexpr SparseSums<I> sparse_kernels() {
+  return {sparse_kernels_in<I, double>(), sparse_kernels_in<I, float>()};
 }
 
 }  // namespace

@@ -107,17 +107,23 @@ struct FloatKernels {
 
 // Entry v of column j is at j × width + v, for a width of 1, 2, 4 or kGatherWidth. Both return
 // false on an index that is not below `columns`. They only prefetch at the row's `ahead`.
-template <class T, class I>
+template <class T, class I, class V>
 struct SparseKernels {
-  bool (*dot)(const SparseRow<T, I>& row, const double* x, Index columns, Index width, double* out);
-  bool (*spread)(const SparseRow<T, I>& row, const double* weights, Index columns, Index width,
-                 double* sums);
+  bool (*dot)(const SparseRow<T, I>& row, const V* x, Index columns, Index width, V* out);
+  bool (*spread)(const SparseRow<T, I>& row, const V* weights, Index columns, Index width, V* sums);
+};
+
+// V is the type that sums are made in.
+template <class I, class V>
+struct SparseKernelsFor {
+  SparseKernels<double, I, V> doubles;
+  SparseKernels<float, I, V> floats;
 };
 
 template <class I>
-struct SparseKernelsFor {
-  SparseKernels<double, I> doubles;
-  SparseKernels<float, I> floats;
+struct SparseSums {
+  SparseKernelsFor<I, double> exact;
+  SparseKernelsFor<I, float> quick;
 };
 
 struct TableKernels {
@@ -125,8 +131,8 @@ struct TableKernels {
   // Centres a row in place, and fills its gaps. Indexed by whether the row is one feature.
   void (*centre[2])(double* row, Index columns, const double* centres, const double* fills);
   PanelKernels<float> genotypes;
-  SparseKernelsFor<std::int32_t> short_indices;
-  SparseKernelsFor<std::int64_t> long_indices;
+  SparseSums<std::int32_t> short_indices;
+  SparseSums<std::int64_t> long_indices;
 };
 
 }  // namespace opamp::kernels

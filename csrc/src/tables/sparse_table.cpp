@@ -1,6 +1,7 @@
 #include "sparse_table.hpp"
 
 #include <stdexcept>
+#include <utility>
 
 #include "feature_sums.hpp"
 
@@ -11,6 +12,8 @@ namespace {
 constexpr Index kRun = 1024;
 // The kernels fetch one panel ahead, but no more entries than the second cache can spare.
 constexpr Index kMostAhead = 8192;
+// Sums in float move into doubles once they have had this many additions, on average.
+constexpr Index kAdditionsInFloat = 64;
 
 [[noreturn]] void refuse_indices() {
   throw std::invalid_argument("the sparse table has indices outside its shape");
@@ -31,6 +34,7 @@ Index bytes_of(const SparseRows<I>& stored, Index rows) {
 }
 
 // At most kGatherWidth vectors, whose entries lie side by side.
+template <class V>
 class Interleaved {
  public:
   Interleaved(Index columns, Index width)
@@ -38,36 +42,45 @@ class Interleaved {
         lanes_(width > 4    ? kernels::kGatherWidth
                : width == 3 ? 4
                             : width),
-        entries_(columns * lanes_) {}
+        entries_(size()) {}
 
   Index lanes() const { return lanes_; }
-  double* data() const { return entries_.data(); }
+  Index size() const { return columns_ * lanes_; }
+  V* data() const { return entries_.data(); }
 
   void set(Index v, const double* values) {
-    for (Index j = 0; j < columns_; ++j) entries_[j * lanes_ + v] = values[j];
-  }
-
-  void collect(Index v, Span columns, double* out) const {
-    for (Index j = columns.begin; j < columns.end; ++j) out[j] += entries_[j * lanes_ + v];
+    for (Index j = 0; j < columns_; ++j) entries_[j * lanes_ + v] = static_cast<V>(values[j]);
   }
 
  private:
   Index columns_, lanes_;
-  AlignedArray<double> entries_;
+  AlignedArray<V> entries_;
 };
 
-template <class I>
+template <class I, class V>
+const kernels::SparseKernelsFor<I, V>& kernels_for() {
+  if constexpr (std::is_same_v<V, double>) {
+    return kernels::sparse_rows<I>().exact;
+  } else {
+    return kernels::sparse_rows<I>().quick;
+  }
+}
+
+template <class I, class V>
 class SparseReader {
+  static constexpr bool kQuick = std::is_same_v<V, float>;
+
  public:
-  using Vectors = Interleaved;
+  using Vectors = Interleaved<V>;
 
   SparseReader(const SparseTable<I>& table, const TableExchange& exchange)
       : stored_(table.stored),
         centring_(table.centring),
-        kernels_(kernels::sparse_rows<I>()),
+        kernels_(kernels_for<I, V>()),
         widen_(kernels::reader(stored_.values.type).widen),
         width_(exchange.width),
-        sums_(stored_.columns, exchange.sums ? width_ : 0) {}
+        sums_(stored_.columns, exchange.sums ? width_ : 0),
+        earlier_(kQuick ? sums_.size() : 0) {}
 
   Index height() const { return 8; }
   bool valid() const { return valid_; }
@@ -75,13 +88,15 @@ class SparseReader {
   void open(Span rows) {
     rows_ = rows;
     const Index begin = std::max<Index>(stored_.starts[rows.begin], 0);
-    ahead_ = std::min(std::max<Index>(stored_.starts[rows.end], begin) - begin, kMostAhead);
+    entries_ = std::clamp<Index>(stored_.starts[rows.end], begin,
+                                 std::max(stored_.values.columns, begin)) -
+               begin;
   }
 
-  void dot(const Interleaved& x, double* dots) {
+  void dot(const Vectors& x, double* dots) {
     for (Index row = rows_.begin; row < rows_.end; ++row) {
       for_each_run(row, [&](const auto& kernel, const auto& run) {
-        double out[kernels::kGatherWidth];
+        V out[kernels::kGatherWidth];
         if (!kernel.dot(run, x.data(), stored_.columns, x.lanes(), out)) return false;
         for (Index v = 0; v < width_; ++v) dots[v * kMostPanelRows + row - rows_.begin] += out[v];
         return true;
@@ -90,22 +105,32 @@ class SparseReader {
   }
 
   void spread(const double* weights) {
+    if (kQuick && (added_ += entries_) > kAdditionsInFloat * stored_.columns) {
+      for (Index k = 0; k < sums_.size(); ++k) earlier_[k] += std::exchange(sums_.data()[k], V{});
+      added_ = 0;
+    }
     for (Index row = rows_.begin; row < rows_.end; ++row) {
-      double own[kernels::kGatherWidth] = {};
-      for (Index v = 0; v < width_; ++v) own[v] = weights[v * kMostPanelRows + row - rows_.begin];
+      V own[kernels::kGatherWidth] = {};
+      for (Index v = 0; v < width_; ++v)
+        own[v] = static_cast<V>(weights[v * kMostPanelRows + row - rows_.begin]);
       for_each_run(row, [&](const auto& kernel, const auto& run) {
         return kernel.spread(run, own, stored_.columns, sums_.lanes(), sums_.data());
       });
     }
   }
 
-  void collect(Index v, Span columns, double* out) const { sums_.collect(v, columns, out); }
+  void collect(Index v, Span columns, double* out) const {
+    for (Index j = columns.begin; j < columns.end; ++j) {
+      const Index k = j * sums_.lanes() + v;
+      out[j] += sums_.data()[k] + (kQuick ? earlier_[k] : 0);
+    }
+  }
 
  private:
   template <class T>
   kernels::SparseRow<T, I> run_of(const void* values, Span places) const {
     return {static_cast<const T*>(values), stored_.indices + places.begin,
-            places.end - places.begin, ahead_};
+            places.end - places.begin, std::min(entries_, kMostAhead)};
   }
 
   template <class Use>
@@ -143,12 +168,13 @@ class SparseReader {
 
   const SparseRows<I>& stored_;
   const Centring& centring_;
-  const kernels::SparseKernelsFor<I>& kernels_;
+  const kernels::SparseKernelsFor<I, V>& kernels_;
   decltype(kernels::EntryReader::widen) widen_;
   Index width_;
-  Interleaved sums_;
+  Vectors sums_;
+  std::vector<double> earlier_;
   Span rows_ = {};
-  Index ahead_ = 0;
+  Index entries_ = 0, added_ = 0;
   bool valid_ = true;
 };
 
@@ -177,9 +203,16 @@ void SparseTable<I>::exchange(const Frame& frame, const TableExchange& exchange)
                                 from(exchange.offsets, count),
                                 from(exchange.along, count),
                                 from(exchange.sums, columns())};
-    for (const auto& worker :
-         run_panels<SparseReader<I>>(*this, frame, part, bytes_of(stored, count))) {
-      if (!worker.reader.valid()) refuse_indices();
+    const auto check = [](const auto& workers) {
+      for (const auto& worker : workers) {
+        if (!worker.reader.valid()) refuse_indices();
+      }
+    };
+    const Index bytes = bytes_of(stored, count);
+    if (quick_) {
+      check(run_panels<SparseReader<I, float>>(*this, frame, part, bytes));
+    } else {
+      check(run_panels<SparseReader<I, double>>(*this, frame, part, bytes));
     }
   }
 }

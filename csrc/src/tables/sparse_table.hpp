@@ -18,15 +18,18 @@ struct SparseRows {
 template <class I>
 class SparseTable final : public Table {
  public:
-  // Both views must outlive it.
-  SparseTable(const SparseRows<I>& view, const Centring& how)
-      : Table(view.rows, view.columns), stored(view), centring(how) {}
+  // Both views must outlive it. A `quick` table sums in float.
+  SparseTable(const SparseRows<I>& view, const Centring& how, bool quick)
+      : Table(view.rows, view.columns), stored(view), centring(how), quick_(quick) {}
 
   // Throws std::invalid_argument on an index outside the shape.
   void exchange(const Frame& frame, const TableExchange& exchange) const override;
 
   const SparseRows<I> stored;
   const Centring centring;
+
+ private:
+  bool quick_;
 };
 
 // Tallies the stored entries and counts them by feature. Returns whether some place is stored

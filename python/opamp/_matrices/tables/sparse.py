@@ -10,11 +10,17 @@ from opamp import _core
 from opamp._matrices.arrays import as_float64, kernel_reads
 from opamp._matrices.sparse import SparseMatrix
 from opamp._matrices.tables.framed import Framed, frame_features
-from opamp._matrices.tables.interface import Standardisation, Table, Tally, Test
+from opamp._matrices.tables.interface import Rough, Standardisation, Table, Tally, Test
 from opamp._support.checks import check_real_dtype
 from opamp._support.types import Floats
+from opamp._support.vectors import norm
 
 _SECONDS_PER_ENTRY, _VECTOR_COST = 1e-9, 0.12
+# In float32, eight vectors take little longer than one, and a product errs by under this share.
+_QUICK_VECTOR_COST, _FLOAT_ROUNDING = 0.09, 2e-6
+# That holds while centring removes no more than this × the squares that it leaves, and while the
+# entries' sizes are far within float32's range.
+_MOST_REMOVED, _FLOAT_RANGE = 4.0, 1e15
 
 
 class SparseTable(Table):
@@ -51,6 +57,21 @@ class SparseTable(Table):
             )
 
     def framed(self, how: Standardisation) -> Framed:
+        return self._frame(how, quick=False)
+
+    def rough(self, how: Standardisation) -> Rough | None:
+        # What centring takes away has left its rounding, beside a table of norm 1.
+        removed = self.shape[0] * norm(how.centres * how.multipliers) ** 2
+        sizes = how.multipliers[how.multipliers > 0]
+        if (
+            removed > _MOST_REMOVED
+            or not 1 / _FLOAT_RANGE < sizes.min() <= sizes.max() < _FLOAT_RANGE
+        ):
+            return None
+        no_errors = (np.zeros(self.stored_shape[0]), np.zeros(self.stored_shape[1]))
+        return Rough(self._frame(how, quick=True), *no_errors, _FLOAT_ROUNDING, _QUICK_VECTOR_COST)
+
+    def _frame(self, how: Standardisation, *, quick: bool) -> Framed:
         # Subtracting a large mean after the product would lose digits.
         early = np.where(self._offset, how.centres, 0)
         table = _core.Table.sparse(
@@ -58,6 +79,7 @@ class SparseTable(Table):
             self.by_features,
             early if early.any() else None,
             None if how.fills is None else how.fills - early,
+            quick,
         )
         return frame_features(
             table, how.multipliers, how.centres - early, self.shape[0], by_rows=self.by_features

@@ -16,8 +16,8 @@ from opamp._support.types import Floats
 
 # Scores that come from products with X Xᵀ must move no residual by more than this share of `tol`.
 _NEGLIGIBLE = 1e-3
-# Nor may they lose more than three digits.
-_WIDEST_RATIO = 30.0
+# Nor may they err by over 1e-13 σ₁.
+_WIDEST_RATIO = 200.0
 
 
 class Triplets(NamedTuple):

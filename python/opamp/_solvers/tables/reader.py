@@ -88,7 +88,9 @@ class NormalReader(Reader):
         # For Q = X + E, the product with v errs by XᵀEv + σEᵀu.
         square = max(float(values[-1]), 1.0) * self.unit
         of_entries = self._typical * math.sqrt(1 + square * self.size)
-        self.error = math.hypot(of_entries, self._rounding * square) / self.unit
+        # Sums in float32 err by a share of the first value. A copy's own errors outweigh that.
+        self._least_rounded = 0.0 if self._typical else float(values[0]) * self.unit
+        self.error = math.hypot(of_entries, self._rounding_at(square)) / self.unit
 
     def shift_bound(self, value: float) -> float:
         if not self.on_copy:
@@ -96,7 +98,10 @@ class NormalReader(Reader):
         # EᵀE only raises the values, which hides none.
         square = abs(value) * self.unit
         of_entries = 2 * math.sqrt(square) * _SHIFT_DEVIATIONS * self._worst
-        return math.hypot(of_entries, self._rounding * square) / self.unit
+        return math.hypot(of_entries, self._rounding_at(square)) / self.unit
+
+    def _rounding_at(self, square: float) -> float:
+        return self._rounding * max(square, self._least_rounded)
 
     def multiply_exactly(self, vectors: Floats) -> Floats:
         self._latest = None

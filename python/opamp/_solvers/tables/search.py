@@ -21,7 +21,7 @@ from opamp._support.progress import Report
 from opamp._support.seeds import random_stream
 
 # On the samples' side the residuals get this much room, for making the components orthogonal.
-_ROOM = 0.8
+_ROOM = 0.95
 # No iteration could better LAPACK, so the driver is only asked to catch a gross fault in it.
 _DIRECT_TOLERANCE = 1e-3
 
