@@ -113,4 +113,5 @@ else:
         raise AttributeError(f"module 'opamp' has no attribute {name!r}")
 
     def __dir__():
-        return sorted({*globals(), *__all__, *_LAZY_FACES})
+        # `help` loads whatever is listed, and `sklearn` cannot load without its extra.
+        return sorted({*globals(), *__all__, *_LAZY_FACES} - {"sklearn"})

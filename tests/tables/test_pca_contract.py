@@ -57,6 +57,7 @@ def test_gaps_among_objects(form, gap):
     objects[np.isnan(expected)] = gap
     table = form(objects)
     assert_right(opamp.pca(table, 2, missing="mean"), expected)
+    assert_allclose(opamp.log_normalize(form(objects[:, 1:2])), np.nan)
     assert np.asarray(table, object)[0, 1] is gap
 
 

@@ -1,6 +1,8 @@
 """`opamp.sklearn.PCA` beside scikit-learn's own."""
 
 import inspect
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,14 @@ TABLE = spiked_table((300, 40))
 @parametrize_with_checks([PCA(), PCA(1, whiten=True, scale=True)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+def test_the_package_can_be_listed_without_scikit_learn():
+    script = "import inspect, opamp, sys; sys.modules['sklearn'] = None; inspect.getmembers(opamp)"
+    script += "; print('listed'); opamp.sklearn"
+    outcome = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert b"pip install 'opamp[sklearn]'" in outcome.stderr
+    assert outcome.stdout == b"listed\n"
 
 
 def test_it_takes_every_argument_of_scikit_learns():

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from opamp._matrices.arrays import row_blocks
 from opamp._matrices.frame import is_frame
 from opamp._matrices.loaded import LoadedTable
+from opamp._matrices.objects import array_with_gaps, frame_with_gaps
 from opamp._matrices.sparse import SparseMatrix
-from opamp._support.checks import check_real_dtype, is_masked, real_array
+from opamp._support.checks import check_real_dtype, is_masked
 from opamp._support.memory import check_dense_fits
 from opamp._support.types import Floats
 
@@ -84,7 +85,7 @@ def _normalized(table: Any, place: _Place) -> Any:
     if sparse is not None and sparse.issparse(table):
         kind = sparse.csr_array if isinstance(table, sparse.sparray) else sparse.csr_matrix
         return kind(_normalized_sparse(table, place), shape=table.shape)
-    array = real_array("table", table.data if is_masked(table) else table)
+    array = array_with_gaps(table.data if is_masked(table) else table)
     _check_shape(array.shape)
     check_dense_fits(array.shape)
     # A long double that float64 cannot hold becomes infinite, and is refused as that.
@@ -98,13 +99,7 @@ def _normalized(table: Any, place: _Place) -> Any:
 
 def _frame_entries(frame: Any) -> Floats:
     _check_shape(frame.shape)
-    frame = frame.infer_objects()
-    for label, dtype in frame.dtypes.items():
-        if dtype.kind not in "biuf":
-            raise TypeError(
-                f"table must hold real numbers, but its column {label!r} has type {dtype}; drop "
-                f"it, or if it holds the row labels, pass table.set_index({label!r})"
-            )
+    frame = frame_with_gaps(frame)
     check_dense_fits(frame.shape)
     return np.asarray(frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True))
 

@@ -1,26 +1,20 @@
 """Turn whatever the caller brought into a `Table`. Only here is its kind asked."""
 
-import contextlib
-import decimal
-import numbers
 import os
 import sys
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from opamp._matrices.frame import is_frame, numeric_frame
+from opamp._matrices.frame import is_frame
 from opamp._matrices.genotypes import Genotypes
 from opamp._matrices.loaded import LoadedMatrix, LoadedTable
+from opamp._matrices.objects import array_with_gaps, frame_with_gaps
 from opamp._matrices.tables.dense import DenseTable
 from opamp._matrices.tables.interface import Table
 from opamp._matrices.tables.packed import PackedTable
 from opamp._matrices.tables.sparse import SparseTable
-from opamp._support.checks import is_masked, real_array
-
-# Databases give Decimal.
-_NUMBERS = (numbers.Real, np.bool_, decimal.Decimal)
+from opamp._support.checks import is_masked
 
 
 def as_table(table: Any) -> Table:
@@ -54,10 +48,7 @@ def _wrap(table: Any) -> Table:
     mask = None
     if is_masked(table):
         table, mask = table.data, table.mask if table.mask.any() else None
-    if isinstance(table, list | tuple | np.ndarray):
-        with contextlib.suppress(ValueError):  # The next step explains a ragged list.
-            table = _from_objects(np.asarray(table))
-    array = real_array("table", table)
+    array = array_with_gaps(table)
     _check_shape(array.shape)
     return DenseTable(array, mask)
 
@@ -71,26 +62,10 @@ def _check_shape(shape: tuple[int, ...]) -> None:
 
 def _frame_entries(frame: Any) -> Any:
     """Return the entries, with no copy if pandas holds them as one array."""
-    places = [place for place, dtype in enumerate(frame.dtypes) if dtype == np.object_]
-    frame = frame.copy(deep=False) if places else frame
-    for place in places:
-        frame.isetitem(place, _from_objects(frame.iloc[:, place].to_numpy()))
-    frame = numeric_frame(frame, "table")
+    frame = frame_with_gaps(frame)
     types = set(frame.dtypes)
     if len(types) == 1 and isinstance(next(iter(types)), np.dtype):
         return frame.to_numpy()
     if types and all(getattr(dtype, "fill_value", None) == 0 for dtype in types):
         return frame.sparse.to_coo()
     return frame.to_numpy(dtype=np.float64, na_value=np.nan)
-
-
-def _from_objects(array: NDArray[Any]) -> NDArray[Any]:
-    """Return an array of objects as floats, if each is a number, None or pandas' NA."""
-    if array.dtype != object:
-        return array
-    kinds = set(map(type, array.flat))
-    gaps = {kind for kind in kinds if kind.__name__ in ("NoneType", "NAType")}
-    if array.ndim == 0 or not all(issubclass(kind, _NUMBERS) for kind in kinds - gaps):
-        return array
-    entries = (np.nan if type(entry) in gaps else entry for entry in array.flat)
-    return np.fromiter(entries, np.float64, array.size).reshape(array.shape)

@@ -29,8 +29,8 @@ _PIECE_GRAIN = 4
 _FEWEST_COPIED_ENTRIES = 1 << 21
 # A copy pads its rows to whole groups of 32 columns, which shorter ones would not repay.
 _SHORTEST_COPIED_ROW = 64
-# These put a feature's spread within about 12%.
-_SAMPLED_ROWS = 32
+# These put a feature's spread within about 12%. A very wide table can afford fewer.
+_SAMPLED_ROWS, _FEWEST_SAMPLED_ROWS, _SAMPLED_ENTRIES = 32, 4, 1 << 22
 
 
 class DenseTable(Table):
@@ -91,7 +91,8 @@ class DenseTable(Table):
 
     def sample(self, stream: np.random.Generator) -> Floats:
         samples = self.shape[0]
-        count = min(_SAMPLED_ROWS, samples)
+        affordable = max(_SAMPLED_ENTRIES // self.shape[1], _FEWEST_SAMPLED_ROWS)
+        count = min(_SAMPLED_ROWS, affordable, samples)
         if not self.by_features:
             return self._converted(np.sort(stream.choice(samples, count, replace=False)))
         # Each sample lies all over the memory, but its neighbours come for nothing.
