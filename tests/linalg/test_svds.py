@@ -56,7 +56,7 @@ def test_it_returns_the_vectors_that_are_asked_for():
     "options",
     [
         {"which": "SM"},
-        {"solver": "propack", "maxiter": 50},
+        {"solver": "lobpcg", "maxiter": 500},
         {"A": TABLE + 1j},
         {"A": linalg.aslinearoperator(TABLE)},
     ],
