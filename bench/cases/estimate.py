@@ -17,6 +17,8 @@ from store import Record
 PEER_TOL = 1e-5
 # A cosine strays by order 1/√n, so a right estimate is never this many such units behind.
 MOST_SHORTFALL = 3
+# In a much smaller matrix, noise alone often reaches this outlier, and no signal is rightly found.
+LEAST_DETECTABLE_SIZE = 3000
 
 
 def cosine(estimate: Floats, unit_signal: Floats) -> float:
@@ -43,7 +45,7 @@ def race_on(size: int, seed: int, scale: Scale) -> dict[str, Any]:
 
 def measure(scale: Scale) -> Record:
     warm_up()
-    size = scale.size(BASE_SIZE)
+    size = max(scale.size(BASE_SIZE), LEAST_DETECTABLE_SIZE)
     return {"n": size, "tol": PEER_TOL, "draws": [race_on(size, seed, scale) for seed in SEEDS]}
 
 

@@ -60,7 +60,7 @@ def test_it_loads_on_first_use_and_without_scipy():
         "print(opamp.linalg.eigsh.__name__, *opamp.linalg.__all__, 'scipy' in sys.modules)"
     )
     out = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert out.split() == ["False", "True", "eigsh", "eigsh", "False"]
+    assert out.split() == ["False", "True", "eigsh", "eigsh", "svds", "False"]
 
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array, aslinearoperator])
