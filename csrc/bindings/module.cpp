@@ -1,5 +1,8 @@
 #include <pybind11/stl.h>
 
+#include <cstdio>
+#include <cstdlib>
+
 #include "arrays.hpp"
 #include "opamp/runtime.hpp"
 
@@ -30,6 +33,16 @@ void forward_signals() {
   });
 }
 
+// Python calls such functions once it has closed its files, the latest first.
+void exit_after_python(int status) {
+  static int final_status;
+  final_status = status;
+  Py_AtExit([] {
+    std::fflush(nullptr);
+    std::_Exit(final_status);
+  });
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
@@ -41,6 +54,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("max_threads", &opamp::max_threads);
   module.def("limit_default_threads", &opamp::limit_default_threads);
   module.def("has_openmp", &opamp::has_openmp);
+  module.def("exit_after_python", &exit_after_python);
   forward_signals();
   opamp::bindings::bind_basis(module);
   opamp::bindings::bind_lanczos(module);

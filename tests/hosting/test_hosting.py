@@ -189,3 +189,13 @@ def test_a_job_lets_go_of_the_matrix_without_the_garbage_collector(job):
         assert alive() is None
     finally:
         gc.enable()
+
+
+def test_skipping_a_librarys_shutdown_loses_none_of_pythons(tmp_path):
+    code = (
+        "import atexit, sys; from opamp import _core; atexit.register(print, 'handled');"
+        "file = open('left-open', 'w'); file.write('kept'); _core.exit_after_python(3)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stdout) == (3, b"handled\n")
+    assert (tmp_path / "left-open").read_text() == "kept"

@@ -1,12 +1,14 @@
 """End a job, and the program, whatever has become of the other ranks."""
 
 import contextlib
+import dataclasses
 import os
 import sys
 import time
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from opamp import _core
 from opamp._cluster.link import Link, load_mpi, sleep_between_polls
 from opamp._cluster.messages import GOODBYE, LEAVING, Verdict
 
@@ -48,7 +50,7 @@ class JobTracker:
 
     def announce(self, verdict: Verdict) -> None:
         """Send the verdict to every worker. A stalled one finds it if it ever resumes."""
-        packed = self.link.pack(verdict)
+        packed = self.link.pack(dataclasses.replace(verdict, dead=frozenset(self.link.dead)))
         for rank in self._jobs_ended:
             self.link.post(rank, packed)
         self._wait(lambda: not self.silent, _SECONDS_FOR_GOODBYE)
@@ -101,10 +103,11 @@ def end_program(status: int) -> NoReturn:
         if tracker.link.rank != 0:
             tracker.link.send(0, LEAVING)
             tracker.link.poll()
-    if any(0 in tracker.link.dead for tracker in trackers):
-        # So soon after a death, Open MPI 5.0's shutdown hangs about one time in fifteen.
-        os._exit(status)
+    known_deaths = any(tracker.link.dead for tracker in trackers)
     stalled = [tracker.needs_abort() for tracker in trackers if tracker.link.rank == 0]
+    if known_deaths:
+        # So soon after a death, Open MPI 5.0's shutdown hangs about one time in ten.
+        _core.exit_after_python(status)
     # A fault-tolerant launch hangs in an abort, and waits for a stopped rank in any case.
     if any(stalled) and not _is_fault_tolerant():
         mpi.COMM_WORLD.Abort(status)

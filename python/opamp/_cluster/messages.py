@@ -45,6 +45,8 @@ class Verdict:
     result: object = None
     cautions: tuple[Warning, ...] = ()
     error: BaseException | None = None
+    #: The ranks that rank 0 knows to have died, so that all the others end the program alike.
+    dead: frozenset[int] = frozenset()
 
 
 #: A worker is still making progress; has the verdict; has called `finish`.

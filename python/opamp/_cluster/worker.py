@@ -60,6 +60,7 @@ class Worker:
             self._link.send(0, portable(error, f"on rank {self._link.rank}: "))
         while not isinstance(verdict := self._next(), Verdict):
             pass
+        self._link.dead |= verdict.dead
         if verdict.error is not None:
             verdict.error.__cause__ = cause
         self._link.send(0, GOODBYE)
