@@ -12,6 +12,7 @@ from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.tables.adapt import as_table
 from opamp._solvers.search import Which
 from opamp._support.checks import check_integer, check_real, check_vector
+from opamp._support.seeds import without_random_state
 
 __all__ = ["eigsh", "svds"]
 
@@ -216,7 +217,7 @@ def svds(
     goal = max(float(tol) ** 2, _FINEST_TOLERANCE, float(np.finfo(dtype).eps))
     # ARPACK reads the table twice for each product.
     budget = 2 * _budget(size, int(k), ncv and int(ncv), maxiter)
-    seed = int(rng.randint(1 << 31, dtype=np.int64)) if hasattr(rng, "randint") else rng or 0
+    seed = without_random_state(rng or 0)
     solution = TableSearch(int(k), False, tol=goal, max_passes=budget, seed=seed).run(table)
     reached = solution.triplets.residuals <= goal
     left, values, right = (part[::-1].astype(dtype) for part in triplets_of(solution))

@@ -24,7 +24,7 @@ from opamp._matrices.loaded import LoadedTable
 from opamp._matrices.tables.adapt import as_table
 from opamp._matrices.tables.interface import Standardisation, Table
 from opamp._support.checks import check_flag, check_real
-from opamp._support.seeds import freeze_seed
+from opamp._support.seeds import freeze_seed, without_random_state
 
 __all__ = ["PCA"]
 
@@ -220,9 +220,7 @@ class PCA(decomposition.PCA):  # type: ignore[misc]
             count = int(min(2 * (count + lacking), most))
 
     def _find(self, table: Table, count: int) -> PrincipalComponents:
-        tol, seed = check_real("tol", self.tol, minimum=0), self.random_state
-        if isinstance(seed, np.random.RandomState):
-            seed = int(seed.randint(1 << 31, dtype=np.int64))
+        tol, seed = check_real("tol", self.tol, minimum=0), without_random_state(self.random_state)
         search = TableSearch(
             count, scale=self.scale, tol=tol or _FINEST_TOLERANCE, seed=freeze_seed(seed)
         )

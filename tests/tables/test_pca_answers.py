@@ -202,6 +202,7 @@ def test_a_map_larger_than_the_memory_is_swept_in_its_order(tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("name", "k", "scale"),
     [
+        ("hapmap3-ceu-tsi.npz", 5, True),
         ("tables/cattle.npz", 8, True),
         ("tables/stock-returns.npz", 10, True),
         ("tables/tumours.npz", 6, False),

@@ -17,7 +17,7 @@ from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
 from opamp._solvers.driver import Solution
 from opamp._solvers.search import default_budget, find_pairs
-from opamp._support.progress import Report, progress_bar
+from opamp._support.progress import Report, progress_bar, stage
 from opamp._support.seeds import freeze_seed, random_stream
 from opamp._support.types import Floats, Seed
 from opamp._support.vectors import with_positive_peak
@@ -180,7 +180,7 @@ def _top_pair(matrix: Matrix, tol: float, seed: int, report: Report) -> Solution
         tol=tol,
         max_passes=default_budget(matrix.shape[0], 1),
         seed=seed,
-        report=lambda share, status: report(0.4 * share, status),
+        report=stage(report, 0.0, 0.4),
         relative_to_spread=True,
     )
 

@@ -14,7 +14,7 @@ from opamp._matrices.frame import is_frame
 from opamp._matrices.loaded import LoadedTable
 from opamp._matrices.objects import array_with_gaps, frame_with_gaps
 from opamp._matrices.sparse import SparseMatrix
-from opamp._support.checks import check_real_dtype, is_masked
+from opamp._support.checks import check_real_dtype, is_masked, is_sparse
 from opamp._support.memory import check_dense_fits
 from opamp._support.types import Floats
 
@@ -80,9 +80,9 @@ def _place(rows: Sequence[object] | None, columns: Sequence[object] | None) -> _
 
 
 def _normalized(table: Any, place: _Place) -> Any:
-    # A caller who has a SciPy object has imported SciPy, so we never need to.
-    sparse = sys.modules.get("scipy.sparse")
-    if sparse is not None and sparse.issparse(table):
+    if is_sparse(table):
+        from scipy import sparse
+
         kind = sparse.csr_array if isinstance(table, sparse.sparray) else sparse.csr_matrix
         return kind(_normalized_sparse(table, place), shape=table.shape)
     array = array_with_gaps(table.data if is_masked(table) else table)

@@ -22,6 +22,7 @@ from opamp._support.checks import check_flag, check_integer, check_real
 from opamp._support.progress import progress_bar
 from opamp._support.seeds import freeze_seed
 from opamp._support.types import Floats, Seed
+from opamp._support.vectors import peak_sign
 from opamp._support.warnings import ConvergenceWarning
 
 
@@ -243,7 +244,7 @@ def ordered(solution: TableSolution, unit: float) -> tuple[Floats, Floats, Float
     # The scores' lengths keep the digits that the smallest squares lose.
     shares = lengths(scores)
     order = (-shares).argsort(kind="stable")
-    signs = np.array([1.0 if row[np.abs(row).argmax()] > 0 else -1.0 for row in components])
+    signs = np.array([peak_sign(row) for row in components])
     scores *= (signs * unit)[:, None]
     if (order != np.arange(len(order))).any():
         scores = scores[order]

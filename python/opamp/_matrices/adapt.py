@@ -1,7 +1,6 @@
 """Turn whatever the caller brought into a `Matrix`. Only here is its kind asked."""
 
 import os
-import sys
 
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.foreign import OperatorMatrix, UserMatrix
@@ -11,7 +10,7 @@ from opamp._matrices.interface import Matrix
 from opamp._matrices.loaded import LoadedMatrix, LoadedTable
 from opamp._matrices.protocol import RowMatrix
 from opamp._matrices.sparse import SparseMatrix
-from opamp._support.checks import real_array
+from opamp._support.checks import is_sparse, real_array
 
 
 def as_matrix(matrix: object, *, symmetric: bool = False) -> Matrix:
@@ -29,9 +28,7 @@ def as_matrix(matrix: object, *, symmetric: bool = False) -> Matrix:
         return matrix._inner
     if is_frame(matrix):
         matrix = frame_array(matrix, symmetric=symmetric)
-    # A caller who has a SciPy object has imported SciPy, so we never need to.
-    sparse = sys.modules.get("scipy.sparse")
-    if sparse is not None and sparse.issparse(matrix):
+    if is_sparse(matrix):
         return SparseMatrix(matrix)
     if isinstance(matrix, RowMatrix):
         return UserMatrix(matrix)

@@ -24,6 +24,12 @@ def kernel_reads(array: NDArray[Any]) -> bool:
     )
 
 
+def lies_by_columns(array: NDArray[Any]) -> bool:
+    """Tell whether the transpose of `array` is the one with its rows along memory."""
+    along_columns = kernel_reads(array.T) or abs(array.strides[0]) < abs(array.strides[1])
+    return along_columns and not kernel_reads(array)
+
+
 def row_blocks(rows: int, columns: int, block_bytes: int = _BLOCK_BYTES) -> Iterator[slice]:
     """Cut `rows` into runs of about `block_bytes` in float64."""
     height = max(1, block_bytes // (8 * max(columns, 1)))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opamp import _core
-from opamp._matrices.arrays import as_float64, kernel_reads, row_blocks
+from opamp._matrices.arrays import as_float64, kernel_reads, lies_by_columns, row_blocks
 from opamp._matrices.basis import inner_products
 from opamp._matrices.dense_survey import survey_dense
 from opamp._matrices.interface import Approximation, Matrix
@@ -57,8 +57,7 @@ class DenseMatrix(Matrix):
         self.array = array
         self.shape = (array.shape[0], array.shape[1])
         self._symmetric, self.is_light = symmetric, array.size < _LIGHT_ENTRIES
-        along_columns = kernel_reads(array.T) or abs(array.strides[0]) < abs(array.strides[1])
-        self._column_major = along_columns and not kernel_reads(array)
+        self._column_major = lies_by_columns(array)
         self.by_rows = array.T if self._column_major else array
         self.in_place = kernel_reads(self.by_rows)
 

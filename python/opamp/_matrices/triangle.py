@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from opamp import _core
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._support.memory import free_memory, is_mapped
-from opamp._support.seeds import random_stream
+from opamp._support.seeds import rounding_key
 from opamp._support.types import Floats, Rows
 
 #: Reading a dense row is most of the cost of multiplying it.
@@ -65,7 +65,7 @@ def allocate_copy(array: NDArray[Any], seed: int) -> _core.Triangle | None:
         if 2 * copy_bytes > free or (mapped and array.nbytes > free):
             return None
     try:
-        return _core.Triangle.narrow(size, int(random_stream(seed, "rounding").integers(1 << 63)))
+        return _core.Triangle.narrow(size, rounding_key(seed))
     except MemoryError:
         return None
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,12 @@ def check_real_dtype(name: str, dtype: np.dtype[Any]) -> None:
 def is_masked(value: object) -> bool:
     """Tell whether `value` is a masked array, without importing `numpy.ma`."""
     return any(kind.__name__ == "MaskedArray" for kind in type(value).__mro__)
+
+
+def is_sparse(value: object) -> bool:
+    """Tell whether `value` is SciPy's, whose owner must have imported SciPy, so we need not."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(value))
 
 
 def real_array(name: str, value: object) -> NDArray[Any]:

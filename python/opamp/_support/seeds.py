@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -29,3 +30,13 @@ def random_stream(seed: Seed, tag: str) -> np.random.Generator:
     """Return the stream of `seed` for one purpose; other tags give independent streams."""
     sequence = np.random.SeedSequence(freeze_seed(seed), spawn_key=(zlib.crc32(tag.encode()),))
     return np.random.default_rng(sequence)
+
+
+def rounding_key(seed: Seed) -> int:
+    """Return the seed of a narrow copy's random rounding."""
+    return int(random_stream(seed, "rounding").integers(1 << 63))
+
+
+def without_random_state(seed: Any) -> Any:
+    """Draw a seed from a `RandomState`, which SciPy and scikit-learn take. Others stay."""
+    return int(seed.randint(1 << 31, dtype=np.int64)) if hasattr(seed, "randint") else seed

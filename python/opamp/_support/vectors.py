@@ -29,6 +29,11 @@ def root_mean_square(vector: Floats) -> float:
     return norm(vector) / math.sqrt(len(vector))
 
 
+def peak_sign(vector: Floats) -> float:
+    """Return ±1, whichever gives `vector` a positive largest entry."""
+    return 1.0 if vector[np.abs(vector).argmax()] > 0 else -1.0
+
+
 def with_positive_peak(vector: Floats) -> Floats:
     """Return ± `vector`, whichever has a positive largest entry."""
-    return vector if vector[np.abs(vector).argmax()] > 0 else -vector
+    return vector if peak_sign(vector) > 0 else -vector

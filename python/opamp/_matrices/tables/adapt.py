@@ -1,7 +1,6 @@
 """Turn whatever the caller brought into a `Table`. Only here is its kind asked."""
 
 import os
-import sys
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from opamp._matrices.tables.dense import DenseTable
 from opamp._matrices.tables.interface import Table
 from opamp._matrices.tables.packed import PackedTable
 from opamp._matrices.tables.sparse import SparseTable
-from opamp._support.checks import is_masked
+from opamp._support.checks import is_masked, is_sparse
 
 
 def as_table(table: Any) -> Table:
@@ -37,9 +36,7 @@ def as_table(table: Any) -> Table:
 
 
 def _wrap(table: Any) -> Table:
-    # A caller who has a SciPy object has imported SciPy, so we never need to.
-    sparse = sys.modules.get("scipy.sparse")
-    if sparse is not None and sparse.issparse(table):
+    if is_sparse(table):
         _check_shape(table.shape)
         return SparseTable(table)
     if isinstance(table, Genotypes) and not table.sites_in_rows:

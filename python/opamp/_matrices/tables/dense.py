@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opamp import _core
-from opamp._matrices.arrays import kernel_reads
+from opamp._matrices.arrays import kernel_reads, lies_by_columns
 from opamp._matrices.tables.framed import Framed, Pieced, frame_features
 from opamp._matrices.tables.interface import Standardisation, Table, Tally
 from opamp._support.memory import free_memory, is_mapped
-from opamp._support.seeds import random_stream
+from opamp._support.seeds import rounding_key
 from opamp._support.types import Floats
 
 # For each entry: reading it from memory, and converting it in NumPy first.
@@ -38,8 +38,7 @@ class DenseTable(Table):
 
     def __init__(self, array: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> None:
         self.shape, self._array, self._mask = (array.shape[0], array.shape[1]), array, mask
-        along_columns = kernel_reads(array.T) or abs(array.strides[0]) < abs(array.strides[1])
-        self.by_features = along_columns and not kernel_reads(array)
+        self.by_features = lies_by_columns(array)
         self._stored = array.T if self.by_features else array
         self._in_place = mask is None and kernel_reads(self._stored)
         self._streams = is_mapped(array) and array.nbytes > free_memory()
@@ -106,9 +105,8 @@ class DenseTable(Table):
             return None
         if 2 * entries > free_memory():
             return None
-        key = int(random_stream(seed, "rounding").integers(1 << 63))
         try:
-            return _core.NarrowTable(*self.stored_shape, key)
+            return _core.NarrowTable(*self.stored_shape, rounding_key(seed))
         except MemoryError:
             return None
 

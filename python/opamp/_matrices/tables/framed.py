@@ -56,7 +56,7 @@ class Compiled(Framed):
     """Rows that a kernel reads in place. `by_row` holds r and l, and `by_column` c and m."""
 
     def __init__(self, table: _core.Table, by_row: Floats, by_column: Floats) -> None:
-        self._table, self.by_row, self.by_column = table, by_row, by_column
+        self._table, self._by_row, self._by_column = table, by_row, by_column
         self.shape = (by_row.shape[1], by_column.shape[1])
 
     def exchange(
@@ -68,7 +68,7 @@ class Compiled(Framed):
         keeps: bool,
         spreads: bool,
     ) -> Exchanged:
-        frame = (self.by_row, self.by_column)
+        frame = (self._by_row, self._by_column)
         return Exchanged(
             *self._table.exchange(rows.start, rows.stop, *frame, vectors, offsets, keeps, spreads)
         )

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from opamp import _core
-from opamp._matrices.genotypes import SAMPLES_PER_BYTE, Genotypes, bytes_per_site
+from opamp._matrices.genotypes import COUNT_OF_CODE, SAMPLES_PER_BYTE, Genotypes, bytes_per_site
 from opamp._matrices.tables.framed import Framed, frame_features
 from opamp._matrices.tables.interface import Rough, Standardisation, Table, Tally
 from opamp._support.types import Floats
 
-# The copies of the first allele that each code stands for.
-_ALLELES = np.array([2, np.nan, 1, 0])
+# The code of a missing genotype.
 _MISSING = 1
 _SECONDS_PER_ENTRY, _VECTOR_COST = 0.06e-9, 0.4
 # Sums in float32 err by about this share of themselves.
@@ -25,7 +24,7 @@ class PackedTable(Table):
     vector_cost = _VECTOR_COST
 
     def __init__(self, genotypes: Genotypes) -> None:
-        self._genotypes, self._packed = genotypes, np.asarray(genotypes.packed)
+        self._packed = np.asarray(genotypes.packed)
         self.shape = (genotypes.samples, len(self._packed))
         self.seconds = self.shape[0] * self.shape[1] * _SECONDS_PER_ENTRY
         self._counts: Floats | None = None
@@ -34,7 +33,7 @@ class PackedTable(Table):
         if self._counts is None:
             self._counts = _core.count_genotypes(self._packed, self.shape[0])
         counts = self._counts
-        levels = np.nan_to_num(_ALLELES - guess[0, :, None]) * guess[1, :, None] * (counts > 0)
+        levels = np.nan_to_num(COUNT_OF_CODE - guess[0, :, None]) * guess[1, :, None] * (counts > 0)
         return Tally(
             np.einsum("sc,sc->s", counts, levels),
             np.einsum("sc,sc,sc->s", counts, levels, levels),
@@ -55,7 +54,7 @@ class PackedTable(Table):
         return np.asarray(Genotypes(packed, samples.stop - samples.start + skipped))[skipped:]
 
     def _frame(self, how: Standardisation, *, quick: bool) -> Framed:
-        levels = _ALLELES - how.centres[:, None]
+        levels = COUNT_OF_CODE - how.centres[:, None]
         if (fills := how.centred_fills) is not None:
             levels[:, _MISSING] = fills
         table = _core.Table.genotypes(self._packed, self.shape[0], levels, quick)

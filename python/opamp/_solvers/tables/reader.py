@@ -105,8 +105,7 @@ class NormalReader(Reader):
 
     def multiply_exactly(self, vectors: Floats) -> Floats:
         self._latest = None
-        self.passes += self.normal.passes_for(len(vectors))
-        self._latest = (vectors, self.normal.exchange(vectors, keeps=True))
+        self._latest = (vectors, self.read_both_ways(vectors))
         return self._latest[1].sums / self.unit
 
     def read_both_ways(self, vectors: Floats) -> Exchanged:
