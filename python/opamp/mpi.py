@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from opamp._cluster.driver import Job, Waits, run_job
 from opamp._cluster.ending import end_program
+from opamp._cluster.errors import RankError
 from opamp._cluster.jobs import (
     ClusterEigenpair,
     ClusterEigenpairs,
@@ -17,7 +18,6 @@ from opamp._cluster.jobs import (
     EigenJob,
     EstimateJob,
 )
-from opamp._cluster.worker import RankError
 from opamp._jobs.eigenpair import first_pair
 from opamp._jobs.eigenpairs import EigenSearch
 from opamp._support.checks import check_integer

@@ -13,11 +13,11 @@ from opamp._cli import console, file_job
 from opamp._cluster.blocks import SharedFile
 from opamp._cluster.driver import Job, Waits, run_job
 from opamp._cluster.ending import end_program, job_tracker
+from opamp._cluster.errors import RankError
 from opamp._cluster.jobs import EigenJob, EstimateJob, EstimatesJob
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.worker import RankError
 from opamp._files.notices import Caution
 from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch
 from opamp._matrices.loaded import LoadedMatrix

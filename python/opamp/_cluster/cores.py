@@ -21,7 +21,8 @@ class Placement:
 def own_placement() -> Placement:
     """Return this process's placement."""
     affinity = getattr(os, "sched_getaffinity", None)
-    cores = affinity(0) if affinity else range(os.cpu_count() or 1)
+    # Where OpenMP binds threads, it has pinned this one to the first of the rank's places.
+    cores = _core.cpus_of_places() or (affinity(0) if affinity else range(os.cpu_count() or 1))
     return Placement(socket.gethostname(), frozenset(cores))
 
 
@@ -30,12 +31,18 @@ class CoreShares:
 
     def __init__(self, placements: Iterable[Placement] = ()) -> None:
         self._users: Counter[tuple[str, int]] = Counter()
+        self._tenants: Counter[str] = Counter()
         for placement in placements:
             self.add(placement)
 
     def add(self, placement: Placement) -> None:
         """Note one more worker."""
         self._users.update((placement.node, core) for core in placement.cores)
+        self._tenants[placement.node] += 1
+
+    def tenants(self, placement: Placement) -> int:
+        """Return how many workers share the memory of `placement`'s node."""
+        return max(self._tenants[placement.node], 1)
 
     def threads(self, placement: Placement) -> int:
         """Return the number of whole cores that fall to `placement`, and at least 1."""

@@ -8,10 +8,11 @@ from typing import Any, Protocol
 from opamp._cluster.blocks import FileRows, as_shared_file
 from opamp._cluster.cores import ThreadLimit
 from opamp._cluster.ending import JobTracker, job_tracker
+from opamp._cluster.errors import portable
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.worker import Worker, portable
+from opamp._cluster.worker import Worker
 from opamp._files.notices import warn_of_cautions
 from opamp._support.build_info import build_info
 from opamp._support.checks import check_real

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from opamp import _core
-from opamp._cluster.link import Link, load_mpi, sleep_between_polls
+from opamp._cluster.errors import RankError
+from opamp._cluster.link import Link, load_mpi
 from opamp._cluster.messages import GOODBYE, LEAVING, Verdict
 
 # How long rank 0 waits for a silent rank at the end of a job, and again in `finish`.
@@ -39,18 +40,21 @@ class JobTracker:
         """Return this job's messages with their senders, and note who has ended which."""
         current = []
         for rank, job, message in self.link.poll():
-            self._heard_at = time.monotonic()
             if message == GOODBYE:
                 self._jobs_ended[rank] = job
             elif message == LEAVING:
                 self._leaving.add(rank)
             elif job == self.link.job:
                 current.append((rank, message))
+        if self.link.moved:
+            self._heard_at = time.monotonic()
         return current
 
     def announce(self, verdict: Verdict) -> None:
         """Send the verdict to every worker. A stalled one finds it if it ever resumes."""
-        packed = self.link.pack(dataclasses.replace(verdict, dead=frozenset(self.link.dead)))
+        verdict = dataclasses.replace(verdict, dead=frozenset(self.link.dead))
+        # By then the caller may have changed the result's arrays.
+        packed = self.link.pack(verdict, copy=True)
         for rank in self._jobs_ended:
             self.link.post(rank, packed)
         self._wait(lambda: not self.silent, _SECONDS_FOR_GOODBYE)
@@ -68,9 +72,16 @@ class JobTracker:
 
     def _wait(self, done: Callable[[], bool], silence: float) -> None:
         began = self._heard_at = time.monotonic()
+        failure = None
         while not done() and time.monotonic() - self._heard_at < silence:
-            sleep_between_polls(time.monotonic() - began)
-            self.poll()
+            self.link.nap(time.monotonic() - began)
+            try:
+                self.poll()
+            except RankError as error:
+                # The other ranks must still get what is on its way to them.
+                failure = failure or error
+        if failure is not None:
+            raise failure
 
 
 _trackers: list[JobTracker] = []

@@ -8,10 +8,9 @@ import numpy as np
 from opamp._cluster.blocks import FileRows
 from opamp._cluster.cores import CoreShares, ThreadLimit, own_placement
 from opamp._cluster.ending import JobTracker
-from opamp._cluster.link import sleep_between_polls
+from opamp._cluster.errors import RankError
 from opamp._cluster.members import Member, allowed_silence, cut, height, lay_out_blocks
 from opamp._cluster.messages import Answer, Hello, Kind, Task
-from opamp._cluster.worker import RankError
 from opamp._matrices.interface import passes_for
 from opamp._support.types import Floats
 
@@ -100,13 +99,14 @@ class WorkerPool:
     def wait(self, scale: float) -> list[Reply]:
         """Sleep for a small part of `scale` seconds, and return the replies that have come."""
         if not self._replies:
-            sleep_between_polls(scale)
+            self._link.nap(scale)
         arrived, now = self._tracker.poll(), time.monotonic()
         self.clock += min(now - self._ticked, _LONGEST_TICK)
         self._ticked = now
+        for rank in self._link.moved:
+            self.workers[rank - 1].heard_at = self.clock
         for rank, message in arrived:
             member = self.workers[rank - 1]
-            member.heard_at = self.clock
             if isinstance(message, BaseException):
                 raise message
             if isinstance(message, Hello):

@@ -1,7 +1,5 @@
 """What every rank but 0 does: multiply until the verdict comes."""
 
-import contextlib
-import pickle
 import time
 from collections import deque
 from collections.abc import Callable
@@ -10,33 +8,13 @@ import numpy as np
 
 from opamp._cluster.blocks import FileRows, OwnRows, as_shared_file
 from opamp._cluster.cores import ThreadLimit, own_placement
-from opamp._cluster.link import Link, sleep_between_polls
+from opamp._cluster.errors import RankError, portable
+from opamp._cluster.link import Link
 from opamp._cluster.messages import GOODBYE, HEARTBEAT, Hello, Task, Verdict
 
 _SECONDS_BETWEEN_HEARTBEATS = 0.2
 # Rank 0 may have gone on to other work, in which case it takes in the goodbye later.
 _SECONDS_TO_LEAVE = 0.5
-
-
-class RankError(RuntimeError):
-    """A rank died or fell silent, or failed in a way that has no better type."""
-
-
-def portable(error: BaseException, prefix: str = "") -> BaseException:
-    """Return an error like this one that every rank can unpickle, with `prefix` before its text."""
-    text = prefix + str(error)
-    for kind in (ValueError, TypeError, MemoryError, KeyboardInterrupt, RankError):
-        if isinstance(error, kind):
-            return kind(text)
-    if isinstance(error, OSError):
-        if error.strerror:
-            return OSError(error.errno, prefix + error.strerror, error.filename)
-        return OSError(text)
-    with contextlib.suppress(Exception):
-        if type(error).__module__ == "builtins" and isinstance(error, Exception):
-            copy: BaseException = pickle.loads(pickle.dumps(type(error)(text)))
-            return copy
-    return RankError(f"{prefix}{type(error).__name__}: {error}")
 
 
 class Worker:
@@ -64,10 +42,11 @@ class Worker:
         if verdict.error is not None:
             verdict.error.__cause__ = cause
         self._link.send(0, GOODBYE)
-        began = time.monotonic()
-        while self._link.sending and (waited := time.monotonic() - began) < _SECONDS_TO_LEAVE:
+        moved_at = time.monotonic()
+        while self._link.sending and (waited := time.monotonic() - moved_at) < _SECONDS_TO_LEAVE:
+            self._link.nap(waited)
             self._link.poll()
-            sleep_between_polls(waited)
+            moved_at = time.monotonic() if self._link.moved else moved_at
         return verdict
 
     def _work(self, matrix: object) -> None:
@@ -108,11 +87,6 @@ class Worker:
         while not self._inbox:
             if 0 in self._link.dead:
                 return Verdict(error=RankError("rank 0, which coordinates the job, has died"))
-            # Once a task has begun to arrive, the rest is close behind.
-            if not under_way and self._link.receiving:
-                under_way, began = True, time.monotonic()
-            sleep_between_polls(
-                max(time.monotonic() - began, 0 if under_way else min(self._durations))
-            )
+            self._link.nap(max(time.monotonic() - began, 0 if under_way else min(self._durations)))
             self._fetch()
         return self._inbox.popleft()
