@@ -107,11 +107,11 @@ py::tuple exchange_rows(const Table& table, Index begin, Index end, const py::ar
 }
 
 py::array tally_entries(const py::array& entries, bool by_rows, bool gaps, const py::array& guess,
-                        NarrowTable* copy, Index first_row) {
+                        NarrowTable* copy, Index first_row, Index diagonal) {
   const Entries view = entries_view(entries);
   const Dense<double> given = vectors_view(guess, 2, by_rows ? view.rows : view.columns, "guess");
   return filled({Index{4}, given.columns}, [&](double* out) {
-    tally_dense(view, by_rows, gaps, tallies_view(given, out), copy, first_row);
+    tally_dense(view, by_rows, gaps, tallies_view(given, out), copy, first_row, diagonal);
   });
 }
 

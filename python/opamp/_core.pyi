@@ -47,6 +47,7 @@ def tally_dense(
     guess: Floats,
     copy: NarrowTable | None,
     first_row: int,
+    diagonal: int,
     /,
 ) -> Floats: ...
 def tally_sparse(

@@ -1,4 +1,4 @@
-"""The jobs on a matrix whose rows are spread over MPI ranks, without waiting for stragglers.
+"""The jobs on a matrix or a table whose rows are spread over MPI ranks.
 
 Every rank makes the same call. Rank 0 coordinates, and the others multiply. It needs mpi4py.
 """
@@ -8,23 +8,43 @@ from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
+from opamp._cluster.blocks import MATRIX
 from opamp._cluster.driver import Job, Waits, run_job
 from opamp._cluster.ending import end_program
 from opamp._cluster.errors import RankError
 from opamp._cluster.jobs import (
+    BayesPcaJob,
+    ClusterBayesComponents,
+    ClusterComponents,
     ClusterEigenpair,
     ClusterEigenpairs,
     ClusterEstimate,
+    ClusterEstimates,
     EigenJob,
     EstimateJob,
+    EstimatesJob,
+    PcaJob,
 )
+from opamp._cluster.sources import Holding
+from opamp._cluster.table_pieces import TABLE
 from opamp._jobs.eigenpair import first_pair
 from opamp._jobs.eigenpairs import EigenSearch
+from opamp._jobs.pca import TableSearch
+from opamp._solvers.search import Which
 from opamp._support.checks import check_integer
 from opamp._support.types import Seed
 from opamp._theory.priors import Prior
 
-__all__ = ["RankError", "estimate_signal", "finish", "leading_eigenpair"]
+__all__ = [
+    "RankError",
+    "bayes_pca",
+    "estimate_signal",
+    "estimate_signals",
+    "finish",
+    "leading_eigenpair",
+    "leading_eigenpairs",
+    "pca",
+]
 
 _LARGEST_STATUS = 255
 
@@ -87,6 +107,45 @@ def leading_eigenpair(
     return ClusterEigenpair(**vars(first_pair(pairs)), workers=pairs.workers)
 
 
+def leading_eigenpairs(
+    matrix: object,
+    k: int,
+    *,
+    comm: Any = None,
+    deadline: float | None = None,
+    timeout: float | None = None,
+    which: Which = "LA",
+    tol: float = 1e-8,
+    start: ArrayLike | None = None,
+    max_passes: float | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+    narrow_copy: bool = True,
+) -> ClusterEigenpairs:
+    """Find the k most extreme eigenvalues and their vectors, as `opamp.leading_eigenpairs` does.
+
+    Parameters
+    ----------
+    matrix, comm, deadline, timeout
+        As for `opamp.mpi.leading_eigenpair`.
+    k, which, tol, start, max_passes, seed, progress, narrow_copy
+        As for `opamp.leading_eigenpairs`. Rank 0's values count.
+
+    Returns
+    -------
+    Eigenpairs
+        The same on every live rank, with the field `workers`.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> pairs = opamp.mpi.leading_eigenpairs("matrix.npy", 5)  # doctest: +SKIP
+    """
+    search = EigenSearch(k, which, tol, start, max_passes, seed, progress, narrow_copy)
+    pairs: ClusterEigenpairs = _run(EigenJob(search), matrix, comm, Waits(deadline, timeout))
+    return pairs
+
+
 def estimate_signal(
     matrix: object,
     *,
@@ -121,6 +180,118 @@ def estimate_signal(
     return fit
 
 
+def estimate_signals(
+    matrix: object,
+    k: int | None = None,
+    *,
+    comm: Any = None,
+    deadline: float | None = None,
+    timeout: float | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+) -> ClusterEstimates:
+    """Estimate several signals with nothing known, as `opamp.estimate_signals` does.
+
+    Parameters
+    ----------
+    matrix, comm, deadline, timeout
+        As for `opamp.mpi.leading_eigenpair`.
+    k, seed, progress
+        As for `opamp.estimate_signals`. Rank 0's values count.
+
+    Returns
+    -------
+    SignalEstimates
+        The same on every live rank, with the field `workers`.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> fit = opamp.mpi.estimate_signals("matrix.npy")  # doctest: +SKIP
+    """
+    job = EstimatesJob(k, seed, progress)
+    fit: ClusterEstimates = _run(job, matrix, comm, Waits(deadline, timeout)).fit
+    return fit
+
+
+def pca(
+    table: object,
+    k: int,
+    *,
+    comm: Any = None,
+    deadline: float | None = None,
+    timeout: float | None = None,
+    center: bool = True,
+    scale: bool = False,
+    missing: str = "error",
+    tol: float = 1e-6,
+    max_passes: float | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+    narrow_copy: bool = True,
+) -> ClusterComponents:
+    """Find the k leading principal components of a table, as `opamp.pca` does.
+
+    Parameters
+    ----------
+    table : path, or array, sparse matrix, DataFrame or loaded table of shape (rows, p), or None
+        Either the path of a file that every rank can read, whose rows others take over if a worker
+        stalls; or None on rank 0 and each worker's own samples, in rank order. Of a `.npy` a worker
+        reads only its rows, and of a `.bed` only its sites.
+    comm, deadline, timeout
+        As for `opamp.mpi.leading_eigenpair`.
+    k, center, scale, missing, tol, max_passes, seed, progress, narrow_copy
+        As for `opamp.pca`. Rank 0's values count.
+
+    Returns
+    -------
+    PrincipalComponents
+        The same on every live rank, with every sample's scores and the field `workers`.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> found = opamp.mpi.pca("genotypes.bed", 10, scale=True, missing="mean")  # doctest: +SKIP
+    """
+    search = TableSearch(k, center, scale, missing, tol, max_passes, seed, progress, narrow_copy)
+    found: ClusterComponents = _run(PcaJob(search), table, comm, Waits(deadline, timeout), TABLE)[0]
+    return found
+
+
+def bayes_pca(
+    table: object,
+    k: int | None = None,
+    *,
+    comm: Any = None,
+    deadline: float | None = None,
+    timeout: float | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+) -> ClusterBayesComponents:
+    """Estimate the signals in a table with nothing to tune, as `opamp.bayes_pca` does.
+
+    Parameters
+    ----------
+    table, comm, deadline, timeout
+        As for `opamp.mpi.pca`.
+    k, seed, progress
+        As for `opamp.bayes_pca`. Rank 0's values count.
+
+    Returns
+    -------
+    BayesComponents
+        The same on every live rank, with every sample's scores and the field `workers`.
+
+    Examples
+    --------
+    >>> import opamp
+    >>> fit = opamp.mpi.bayes_pca("genotypes.bed")  # doctest: +SKIP
+    """
+    job = BayesPcaJob(k, seed, progress)
+    fit: ClusterBayesComponents = _run(job, table, comm, Waits(deadline, timeout), TABLE).fit
+    return fit
+
+
 def finish(status: int = 0) -> NoReturn:
     """End the program with an exit status, even if a rank has stalled.
 
@@ -137,8 +308,8 @@ def finish(status: int = 0) -> NoReturn:
     end_program(int(status))
 
 
-def _run(job: Job, matrix: object, comm: Any, waits: Waits) -> Any:
-    verdict = run_job(job, matrix, comm, waits)
+def _run(job: Job, given: object, comm: Any, waits: Waits, holding: Holding = MATRIX) -> Any:
+    verdict = run_job(job, given, comm, waits, holding)
     for caution in verdict.cautions:
         warnings.warn(caution, stacklevel=3)
     return verdict.result

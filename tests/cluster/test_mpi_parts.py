@@ -1,5 +1,6 @@
 """The parts of the cluster driver that need no MPI."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,11 +9,14 @@ from threadpoolctl import threadpool_limits
 
 import opamp
 from opamp._cluster.cores import CoreShares, Placement, ThreadLimit
+from opamp._cluster.matrix import MatrixStep
 from opamp._cluster.members import Member, allowed_silence, cut
-from opamp._cluster.messages import Hello
+from opamp._cluster.messages import Hello, Traits
+from opamp._cluster.orders import Part
 from opamp._cluster.pool import Reply
 from opamp._cluster.steps import Steps
 from opamp._iterators.recursion import Recursion
+from opamp._matrices.adapt import as_matrix
 from opamp._theory.estimates import SphereEstimate
 
 
@@ -42,21 +46,21 @@ def test_a_users_thread_count_stands(chosen, expected, monkeypatch):
 
 
 def test_a_far_larger_worker_gets_longer():
-    hello = Hello((0, 0), False, Placement("a", frozenset()), 1.0)
+    hello = Hello("matrix", False, Traits((0, 0), 1.0, True, True), Placement("a", frozenset()))
     small = Member(1, hello, slice(0, 10), longest_reply=1.0)
     large = Member(2, hello, slice(10, 10010))
     assert allowed_silence(large, [small, large]) == 1000 * allowed_silence(small, [small, large])
 
 
 def test_an_old_reply_never_overwrites_a_newer_one():
-    stalled, helper = Member(1, held=[slice(0, 1)]), Member(2, held=[slice(0, 1)])
+    stalled, helper = (Member(rank, sub_blocks=[[slice(0, 1)]]) for rank in (1, 2))
     pool = SimpleNamespace(size=2, workers=[stalled, helper], round=0, assign=lambda *task: None)
     recursion = Recursion(SphereEstimate(np.ones(2)), noise=1.0)
-    steps = Steps(pool, recursion, None, ())
+    steps = Steps(pool, None, partial(MatrixStep, as_matrix(np.eye(2)), recursion, ()), None)
     for pool.round, member in enumerate(pool.workers):  # noqa: B020
         steps._launch([member])
     for number, value in [(1, 5.0), (0, 9.0)]:
-        reply = Reply(pool.workers[number], number, [slice(0, 1)], [np.array([[value]])], 0.0)
+        reply = Reply(pool.workers[number], number, [slice(0, 1)], [Part(np.array([[value]]))], 0.0)
         steps._land(number, [reply])
     assert recursion.x.tolist() == [5.0, 1.0]
     assert [trace.live() for trace in recursion._traces] == [1]

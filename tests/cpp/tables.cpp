@@ -62,7 +62,7 @@ void test_dense(Index columns, bool by_rows, bool gaps) {
   opamp::NarrowTable copy(kRows, columns, 1);
   tally_dense(matrix.view(), by_rows, gaps,
               {centres.data(), factors.data(), &sums[0], &squares[0], &largest[0], &missing[0]},
-              &copy, 0);
+              &copy, 0, -1);
   std::vector<Vector> plain(4, zeros);
   for (Index k = 0; k < kRows * columns; ++k) {
     const Index i = k / columns, j = k % columns, feature = by_rows ? i : j;
@@ -86,7 +86,7 @@ void test_extreme_copy(Index columns) {
   tally_dense(opamp::Dense<double>{entries.data(), kRows, columns, columns}, false, false,
               {zeros.data(), ones.data(), &tallies[0], &tallies[columns], &tallies[2 * columns],
                &tallies[3 * columns]},
-              &copy, 0);
+              &copy, 0, -1);
   copy.exchange({copy.steps(), zeros.data(), ones.data(), zeros.data()},
                 {{0, kRows}, 1, ones.data(), nullptr, along.data(), sums.data()});
   CHECK(close(along, Vector(kRows, columns), 2e-3));

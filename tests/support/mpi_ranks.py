@@ -225,7 +225,7 @@ def three_of_eight_late(comm):
                 estimate = Predicted(opamp.warm_start(signal, 0.3, seed=seed), signal, strength)
                 recursion = Recursion(estimate, noise=1.0)
                 for _ in range(4):
-                    list(matrix.run_pass(recursion))
+                    matrix.run_pass(recursion)
                 trials.append((estimate.gaps, estimate.overlap))
             return Verdict((trials, [member.report() for member in pool.workers]))
 

@@ -120,7 +120,7 @@ def test_a_copy_errs_as_it_says(isa, threads, form, shape):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_largest_bytes_and_digits_do_not_overflow(isa, sign):
     entries, copy = np.ones((64, 3000)), _core.NarrowTable(64, 3000, 0)
-    _core.tally_dense(entries, False, False, np.array([[0.0], [1.0]]).repeat(3000, 1), copy, 0)
+    _core.tally_dense(entries, False, False, np.array([[0.0], [1.0]]).repeat(3000, 1), copy, 0, -1)
     by_row, by_column = np.stack([copy.steps(), np.zeros(64)]), np.ones((2, 3000))
     along, sums = copy.exchange(0, 64, by_row, by_column, sign * entries[:1], None, True, True)
     assert_allclose(along, sign * 3000, rtol=1e-4)

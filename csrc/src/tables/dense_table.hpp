@@ -27,7 +27,8 @@ class DenseTable final : public Table {
 
 // Fills `tallies` for the features of `entries`. Unless `gaps`, a NaN spoils its feature's sums. If
 // there is a copy, the shifted entries become its rows from `first_row` on, which must be even.
+// Unless `diagonal` is negative, row i of `entries` has a zero in the copy's column `diagonal` + i.
 void tally_dense(const Entries& entries, bool by_rows, bool gaps, const kernels::Tallies& tallies,
-                 NarrowTable* copy, Index first_row);
+                 NarrowTable* copy, Index first_row, Index diagonal);
 
 }  // namespace opamp

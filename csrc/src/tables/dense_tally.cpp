@@ -1,3 +1,7 @@
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
 #include <stdexcept>
 
 #include "dense_table.hpp"
@@ -8,11 +12,33 @@ namespace opamp {
 
 using kernels::kRowsTogether;
 
+namespace {
+
+// Returns the largest size among the others.
+double leave_out(Index column, float* draft, Index columns, double largest) {
+  const bool was_largest = std::abs(draft[column]) > 0.99 * largest;
+  draft[column] = 0;
+  if (!was_largest) return largest;
+  // Sizes rank as their bits do, and compilers vectorise a maximum of integers.
+  std::int32_t most = 0;
+  for (Index j = 0; j < columns; ++j) {
+    std::int32_t bits;
+    std::memcpy(&bits, draft + j, sizeof bits);
+    most = std::max(most, bits & INT32_MAX);
+  }
+  float others;
+  std::memcpy(&others, &most, sizeof others);
+  return others;
+}
+
+}  // namespace
+
 void tally_dense(const Entries& entries, bool by_rows, bool gaps, const kernels::Tallies& tallies,
-                 NarrowTable* copy, Index first_row) {
+                 NarrowTable* copy, Index first_row, Index diagonal) {
   const Index columns = entries.columns;
-  if (copy && (first_row < 0 || first_row % 2 || first_row + entries.rows > copy->rows() ||
-               columns != copy->columns())) {
+  if (copy &&
+      (first_row < 0 || first_row % 2 || first_row + entries.rows > copy->rows() ||
+       columns != copy->columns() || (diagonal >= 0 && diagonal + entries.rows > columns))) {
     throw std::invalid_argument("the rows do not fit the copy");
   }
   const bool floats = entries.type == EntryType::kFloat32;
@@ -49,6 +75,10 @@ void tally_dense(const Entries& entries, bool by_rows, bool gaps, const kernels:
           rows.rows[r] = widened.data() + own + r * stride;
         }
         tally(rows, sums.of(member.rank, by_rows ? top + first : 0), {next, early});
+      }
+      for (Index r = 0; copy && diagonal >= 0 && r < count; ++r) {
+        float* draft = drafts.data() + own + r * stride;
+        largest[r] = leave_out(diagonal + top + r, draft, columns, largest[r]);
       }
       for (Index r = 0; copy && r < count; r += 2) {
         copy->pack(first_row + top + r, drafts.data() + own + r * stride, largest + r,

@@ -10,17 +10,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from opamp._cli import console, file_job
-from opamp._cluster.blocks import SharedFile
+from opamp._cli.pca import Command
+from opamp._cluster.blocks import MATRIX
 from opamp._cluster.driver import Job, Waits, run_job
 from opamp._cluster.ending import end_program, job_tracker
 from opamp._cluster.errors import RankError
-from opamp._cluster.jobs import EigenJob, EstimateJob, EstimatesJob
+from opamp._cluster.jobs import BayesPcaJob, EigenJob, EstimateJob, EstimatesJob, PcaJob
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
 from opamp._cluster.pool import WorkerPool
+from opamp._cluster.sources import Holding, SharedFile
+from opamp._cluster.table_pieces import TABLE
 from opamp._files.notices import Caution
 from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch
-from opamp._matrices.loaded import LoadedMatrix
+from opamp._matrices.loaded import LoadedMatrix, LoadedTable
 from opamp._support.checks import check_real
 
 _FAILED = 2
@@ -60,7 +63,9 @@ def eig(
     report: Callable[[argparse.Namespace, LoadedMatrix, Eigenpairs, Sequence[Warning]], int],
 ) -> int:
     """Find the eigenpairs, and `report` them on rank 0."""
-    loaded, verdict = _run(arguments, EigenJob(search, file_job.views(arguments)), lambda: None)
+    loaded, verdict = _run_on_matrix(
+        arguments, EigenJob(search, file_job.views(arguments)), lambda: None
+    )
     pairs: Any = verdict.result
     if loaded is None:
         return file_job.exit_code(pairs)
@@ -78,42 +83,68 @@ def estimate(
     job: Job = EstimateJob(progress=progress, views=views)
     if arguments.k is not None:
         job = EstimatesJob(count, progress=progress, views=views)
-    loaded, verdict = _run(arguments, job, check)
+    loaded, verdict = _run_on_matrix(arguments, job, check)
     outcome: Any = verdict.result
     return file_job.exit_code(outcome.fit) if loaded is None else report(arguments, loaded, outcome)
 
 
+def pca(command: Command) -> int:
+    """Find a table's components, and have rank 0 report them."""
+    arguments = command.arguments
+
+    def plan(loaded: LoadedTable) -> Job:
+        command.read_groups(loaded)
+        if arguments.bayes:
+            return BayesPcaJob(command.count, progress=console.wants_progress())
+        return PcaJob(command.search(loaded.table.shape))
+
+    options = {"transpose": arguments.transpose, "log_normalize": arguments.log_normalize}
+    loaded, verdict = _run(arguments, _FileJob(plan, command.check_outputs), TABLE, **options)
+    outcome: Any = verdict.result
+    if loaded is None:
+        return file_job.exit_code(outcome.fit if arguments.bayes else outcome[0])
+    if arguments.bayes:
+        return command.report_bayes(loaded, outcome)
+    return command.report(loaded, outcome[0], outcome[1], verdict.cautions)
+
+
 @dataclasses.dataclass
 class _FileJob:
-    """A job that first checks where its answer goes, and keeps the labels on rank 0."""
+    """The job that `plan` makes for the file as loaded, whose labels stay on rank 0."""
 
-    job: Job
-    check_outputs: Callable[[], None]
-    loaded: LoadedMatrix | None = None
+    plan: Callable[[Any], Job]
+    check_first: Callable[[], None]
+    loaded: Any = None
 
     def check(self) -> None:
-        self.job.check()
         if load_mpi().COMM_WORLD.Get_rank() == 0:
-            self.check_outputs()
+            self.check_first()
 
     def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
         assert pool.file is not None
         self.loaded = pool.file.loaded
         # Rank 0 has already warned of the others.
         file_job.show_notices([n for n in pool.file.notices if not isinstance(n, Caution)])
-        return self.job.run(pool, deadline)
+        return self.plan(self.loaded).run(pool, deadline)
 
 
-def _run(
+def _run_on_matrix(
     arguments: argparse.Namespace, job: Job, check: Callable[[], None]
 ) -> tuple[LoadedMatrix | None, Verdict]:
-    def check_outputs() -> None:
+    def check_first() -> None:
+        job.check()
         check()
         file_job.check_out(arguments)
 
+    return _run(arguments, _FileJob(lambda _: job, check_first), MATRIX)
+
+
+def _run(
+    arguments: argparse.Namespace, job: _FileJob, holding: Holding, **options: bool
+) -> tuple[Any, Verdict]:
     if arguments.deadline is not None:
         check_real("--deadline", arguments.deadline, above=0)
-    whole = _FileJob(job, check_outputs)
-    file = SharedFile(arguments.file, arguments.format, arguments.key, console.wants_progress())
-    verdict = run_job(whole, file, None, Waits(arguments.deadline))
-    return whole.loaded, verdict
+    progress = console.wants_progress()
+    file = SharedFile(arguments.file, arguments.format, arguments.key, progress, **options)
+    verdict = run_job(job, file, None, Waits(arguments.deadline), holding)
+    return job.loaded, verdict

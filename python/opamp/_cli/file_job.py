@@ -48,6 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser, *, saved: str) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--out", metavar="OUT", help=f"save {saved}")
+    add_cluster_arguments(parser)
+
+
+def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options for running over MPI."""
     parser.add_argument(
         "--mpi",
         action="store_true",
@@ -75,10 +80,15 @@ def views(arguments: argparse.Namespace) -> Views:
     return (centered_view,) if arguments.center else ()
 
 
-def load(arguments: argparse.Namespace) -> tuple[LoadedMatrix, Matrix]:
-    """Read the file and return it with the matrix to solve, if the answer can be saved."""
+def refuse_deadline(arguments: argparse.Namespace) -> None:
+    """Refuse `--deadline` in a run on one machine."""
     if arguments.deadline is not None:
         raise ValueError("--deadline needs --mpi; on one machine no reply is late")
+
+
+def load(arguments: argparse.Namespace) -> tuple[LoadedMatrix, Matrix]:
+    """Read the file and return it with the matrix to solve, if the answer can be saved."""
+    refuse_deadline(arguments)
     check_out(arguments)
     with progress_bar("reading", shown=console.wants_progress()) as report:
         loaded, notices = read_matrix_file(arguments.file, arguments.format, arguments.key, report)

@@ -3,6 +3,8 @@
 import argparse
 import os
 import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from opamp._cli import console, file_job, out_file
 from opamp._figures import bayes_plot, pca_plot
@@ -52,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--plot", metavar="IMAGE", help="draw the scores and variances, as .png, .pdf or .svg")
     add("--color", metavar="GROUPS", help="colour the plot by a table of row labels and groups")
+    file_job.add_cluster_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -62,36 +65,87 @@ def run(arguments: argparse.Namespace) -> int:
         _USUAL_TOLERANCE if arguments.tol is None else check_real("--tol", arguments.tol, minimum=0)
     )
     count = None if arguments.k is None else check_integer("-k", arguments.k, minimum=1)
-    _check_outputs(arguments)
+    command = Command(arguments, count, tol)
+    if arguments.mpi:
+        from opamp._cli import cluster
+
+        return cluster.pca(command)
+    file_job.refuse_deadline(arguments)
+    command.check_outputs()
     loaded = _load(arguments)
-    table, groups = as_table(loaded), None
-    if arguments.color is not None:
-        groups = read_groups(arguments.color, loaded.row_labels, table.shape[0])
+    table = as_table(loaded)
+    command.read_groups(loaded)
     if arguments.bayes:
         outcome = run_bayes_pca(table, count, 0, progress=console.wants_progress())
-        return _report_bayes(arguments, loaded, outcome, groups)
-    search = TableSearch(
-        count or min(_USUAL_COUNT, *table.shape),
-        center=not arguments.no_center,
-        scale=arguments.scale,
-        missing="mean",
-        tol=tol,
-        progress=console.wants_progress(),
-    )
+        return command.report_bayes(loaded, outcome)
+    search = command.search(table.shape)
     solution = search.run(table)
-    found = search.result(solution)
-    if missing := solution.table.moments.missing:
-        share = 100 * missing / (table.shape[0] * table.shape[1])
-        console.show_notice(
-            f"{missing:,} missing {'entry takes its' if missing == 1 else 'entries take their'} "
-            f"column's mean ({share:.2g}% of the table)"
+    found, missing = search.result(solution), solution.table.moments.missing
+    return command.report(loaded, found, missing, cautions_of(solution))
+
+
+@dataclass
+class Command:
+    """What goes before and after the job, on one machine or on rank 0."""
+
+    arguments: argparse.Namespace
+    count: int | None
+    tol: float
+    groups: pca_plot.Groups = None
+
+    def check_outputs(self) -> None:
+        """Refuse what could not be saved."""
+        _check_outputs(self.arguments)
+
+    def read_groups(self, loaded: LoadedTable) -> None:
+        """Read `--color`."""
+        if (path := self.arguments.color) is not None:
+            self.groups = read_groups(path, loaded.row_labels, loaded.table.shape[0])
+
+    def search(self, shape: tuple[int, ...]) -> TableSearch:
+        """Return the plain job for a table of this shape."""
+        return TableSearch(
+            self.count or min(_USUAL_COUNT, *shape),
+            center=not self.arguments.no_center,
+            scale=self.arguments.scale,
+            missing="mean",
+            tol=self.tol,
+            progress=console.wants_progress(),
         )
-    for caution in cautions_of(solution):
-        warnings.warn(caution, stacklevel=1)
-    _save(arguments, loaded, found)
-    plotted = file_job.plot(arguments, pca_plot.render, found, groups)
-    _show(arguments, found)
-    return file_job.exit_code(found, plotted=plotted)
+
+    def report(
+        self,
+        loaded: LoadedTable,
+        found: PrincipalComponents,
+        missing: int,
+        cautions: Sequence[Warning],
+    ) -> int:
+        """Save and print plain components, and return the exit code."""
+        if missing:
+            share = 100 * missing / (len(found.scores) * len(found.mean))
+            console.show_notice(
+                f"{missing:,} missing {'entry takes its' if missing == 1 else 'entries take their'}"
+                f" column's mean ({share:.2g}% of the table)"
+            )
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=1)
+        _save(self.arguments, loaded, found)
+        plotted = file_job.plot(self.arguments, pca_plot.render, found, self.groups)
+        _show(self.arguments, found)
+        return file_job.exit_code(found, plotted=plotted)
+
+    def report_bayes(self, loaded: LoadedTable, outcome: TableOutcome) -> int:
+        """The same for denoised ones."""
+        arguments, fit = self.arguments, outcome.fit
+        for caution in outcome.cautions:
+            warnings.warn(caution, stacklevel=1)
+        _save(arguments, loaded, fit)
+        drawn = bayes_plot.Scores(outcome.plain, fit.scores, fit.correlations, fit.message, "PC")
+        plotted = file_job.plot(arguments, bayes_plot.render, drawn, self.groups)
+        file_job.show_components(
+            arguments, fit, "PC", {"samples": len(fit.scores), "features": len(fit.mean)}
+        )
+        return file_job.exit_code(fit, plotted=plotted)
 
 
 def _check_bayes(arguments: argparse.Namespace) -> None:
@@ -102,24 +156,6 @@ def _check_bayes(arguments: argparse.Namespace) -> None:
     ):
         if given:
             raise ValueError(f"{option} cannot go with --bayes, which {reason} by itself")
-
-
-def _report_bayes(
-    arguments: argparse.Namespace,
-    loaded: LoadedTable,
-    outcome: TableOutcome,
-    groups: pca_plot.Groups,
-) -> int:
-    fit = outcome.fit
-    for caution in outcome.cautions:
-        warnings.warn(caution, stacklevel=1)
-    _save(arguments, loaded, fit)
-    drawn = bayes_plot.Scores(outcome.plain, fit.scores, fit.correlations, fit.message, "PC")
-    plotted = file_job.plot(arguments, bayes_plot.render, drawn, groups)
-    file_job.show_components(
-        arguments, fit, "PC", {"samples": len(fit.scores), "features": len(fit.mean)}
-    )
-    return file_job.exit_code(fit, plotted=plotted)
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
@@ -166,7 +202,7 @@ def _show(arguments: argparse.Namespace, found: PrincipalComponents) -> None:
     fields = file_job.scalar_fields(found)
     if arguments.json:
         lists = {name: getattr(found, name).tolist() for name in _LISTS}
-        console.show_fields({**lists, **fields}, as_json=True)
+        file_job.show(arguments, found, {**lists, **fields})
         return
     ratios = found.explained_variance_ratio
     console.show_table(
@@ -180,4 +216,4 @@ def _show(arguments: argparse.Namespace, found: PrincipalComponents) -> None:
     )
     print()
     shape = {"samples": len(found.scores), "features": len(found.mean)}
-    console.show_fields({**shape, **fields}, as_json=False)
+    file_job.show(arguments, found, {**shape, **fields})

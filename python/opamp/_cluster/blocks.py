@@ -1,64 +1,60 @@
-"""The rows that one rank multiplies: a block of its own, or runs of a shared file."""
+"""A symmetric matrix's rows on one rank: a block of its own, or runs of a shared file."""
+
+from __future__ import annotations
 
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from opamp._cluster.messages import Answer, Task
+from opamp._cluster.messages import Traits
+from opamp._cluster.orders import Part
+from opamp._cluster.sources import Holding, SharedFile, Source
 from opamp._files.load import read_matrix_file
 from opamp._matrices.adapt import as_matrix, as_square_matrix
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.interface import Matrix
 from opamp._matrices.loaded import LoadedMatrix
+from opamp._matrices.row_copy import RowCopy
 from opamp._support.progress import progress_bar
 from opamp._support.types import Floats
 
-Heartbeat: TypeAlias = Callable[[], None]
-
-
-@dataclass(frozen=True)
-class SharedFile:
-    """A file that every rank can read, with the options of `load_matrix`."""
-
-    path: str | os.PathLike[str]
-    format: str | None = None
-    key: str | None = None
-    progress: bool = False
+# Every step sends each worker the whole vector. With many workers that outweighs the tenth of the
+# passes which finer sub-blocks save.
+_SUB_BLOCKS, _MANY_WORKERS, _SUB_BLOCKS_OF_MANY = 8, 9, 4
 
 
 @dataclass(frozen=True)
 class Block:
-    """A matrix's rows from the `first` on."""
+    """Some `rows` of a matrix, which is the whole one's from the `first` on."""
 
     matrix: Matrix
     first: int
+    rows: slice
 
-    def multiply(self, vectors: Floats, run: slice, heartbeat: Heartbeat) -> Floats:
-        """Return the product of a run of rows with each vector."""
-        return np.hstack(
-            [self.matrix.multiply(vectors, rows) for rows in self._pieces(run, heartbeat)]
-        )
+    def multiply(self, vectors: Floats) -> Part:
+        """Return the rows' product with each vector."""
+        return Part(self.matrix.multiply(vectors, self.rows))
 
-    def share_of_product(self, vectors: Floats, run: slice, heartbeat: Heartbeat) -> Floats:
-        """Return what a run adds to a whole product of the entries as they are stored."""
-        return self.multiply(vectors, run, heartbeat)
+    def share_of_product(self, vectors: Floats) -> Part:
+        """Return what the rows give to a whole product of the entries as they are stored."""
+        return self.multiply(vectors)
 
-    def measure(self, run: slice, heartbeat: Heartbeat) -> Floats:
+    def measure(self) -> Part:
         """Return a row of diagonal entries and one of squared norms, NaN where unknown."""
-        return np.hstack([self._measure(rows) for rows in self._pieces(run, heartbeat)])
+        return Part(self.matrix.measure_rows(self.rows, self.first))
 
-    def _measure(self, rows: slice) -> Floats:
-        return self.matrix.measure_rows(rows, self.first)
+    def weighted_squares(self, weights: Floats, unit: float) -> Part:
+        """Return the rows' weighted squares off the diagonal, NaN where unknown."""
+        squares = self.matrix.squares_of_rows(self.rows, self.first, weights, unit)
+        unknown = np.full(self.rows.stop - self.rows.start, np.nan)
+        return Part(unknown if squares is None else squares)
 
-    def _pieces(self, run: slice, heartbeat: Heartbeat) -> Iterator[slice]:
-        """Yield `run` in the block's own numbering, with a heartbeat after each piece."""
-        for piece in self.matrix.pieces(slice(run.start - self.first, run.stop - self.first)):
-            yield piece
-            heartbeat()
+    def narrowed(self, unit: float, seed: int) -> NarrowBlock:
+        """Return the rows with their narrow copy."""
+        return NarrowBlock(self, self.matrix.copy_rows(self.rows, self.first, unit, seed))
 
 
 @dataclass(frozen=True)
@@ -67,92 +63,84 @@ class ColumnBlock(Block):
 
     matrix: DenseMatrix
 
-    def share_of_product(self, vectors: Floats, run: slice, heartbeat: Heartbeat) -> Floats:
-        total, weights = np.zeros_like(vectors), vectors[:, self.first :]
-        for rows in self._pieces(run, heartbeat):
-            total += self.matrix.multiply_transposed(weights[:, rows], rows)
-        return total
+    def share_of_product(self, vectors: Floats) -> Part:
+        weights = vectors[:, self.first :][:, self.rows]
+        return Part(rest=self.matrix.multiply_transposed(weights, self.rows))
 
-    def _measure(self, rows: slice) -> Floats:
-        return self.matrix.measure_rows(rows, self.first, transposed=True)
+    def measure(self) -> Part:
+        return Part(self.matrix.measure_rows(self.rows, self.first, transposed=True))
 
 
-class Source(ABC):
-    """Where a rank's rows come from."""
+@dataclass(frozen=True)
+class NarrowBlock:
+    """Rows that are read through their copy, if they have one."""
 
-    shape: tuple[int, int]
-    vector_cost: float
+    exact: Block
+    copy: RowCopy | None
 
-    @abstractmethod
-    def blocks(self, held: list[slice]) -> list[Block]:
-        """Return a block for each run of rows that the rank now holds."""
+    def multiply(self, vectors: Floats) -> Part:
+        """Return the rows' product with each vector."""
+        if self.copy is None:
+            return self.exact.multiply(vectors)
+        return Part(self.copy.multiply(vectors))
 
-    def perform(self, task: Task, vectors: Floats, heartbeat: Heartbeat) -> Answer:
-        """Do a task, calling `heartbeat` now and then."""
-        blocks, parts = list(zip(task.held, self.blocks(task.held), strict=True)), []
-        for run in task.runs:
-            block = next(block for held, block in blocks if held.start <= run.start < held.stop)
-            if task.kind == "measure":
-                parts.append(block.measure(run, heartbeat))
-            else:
-                multiply = block.multiply if task.kind == "rows" else block.share_of_product
-                parts.append(multiply(vectors, run, heartbeat))
-        return Answer(parts)
+    def steps(self) -> Part:
+        """Return the step to which each row is rounded."""
+        rows = self.exact.rows
+        return Part(np.zeros(rows.stop - rows.start) if self.copy is None else self.copy.steps)
+
+
+def _pieces(
+    kind: type[Block], matrix: Any, first: int, rows: slice
+) -> Iterator[tuple[slice, Block]]:
+    for piece in matrix.pieces(slice(rows.start - first, rows.stop - first)):
+        yield slice(first + piece.start, first + piece.stop), kind(matrix, first, piece)
+
+
+def _traits_of(matrix: Matrix) -> Traits:
+    return Traits(matrix.shape, matrix.vector_cost, matrix.splits_by_rows, matrix.is_dense)
 
 
 class OwnRows(Source):
     """The block that a worker brought."""
 
     def __init__(self, matrix: object) -> None:
-        if matrix is None:
-            raise TypeError("matrix must be a path or this worker's rows, got None")
+        super().__init__()
         self._matrix = as_matrix(matrix)
-        self.shape, self.vector_cost = self._matrix.shape, self._matrix.vector_cost
+        self.traits = _traits_of(self._matrix)
 
-    def blocks(self, held: list[slice]) -> list[Block]:
-        return [Block(self._matrix, run.start) for run in held]
+    def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Block]]:
+        return _pieces(Block, self._matrix, first_held, rows)
 
 
 class FileRows(Source):
-    """A shared file. Of a `.npy` only the rows held are mapped; other formats are read whole.
-
-    Attributes
-    ----------
-    transposed
-        Whether the file is mapped and holds the matrix column by column.
-    notices
-        Sentences on how the file was read, which are for rank 0 to pass on.
-    """
+    """A shared file. Of a `.npy` only the rows held are mapped; other formats are read whole."""
 
     def __init__(self, file: SharedFile) -> None:
+        super().__init__()
         with progress_bar("reading", shown=file.progress) as report:
             loaded, self.notices = read_matrix_file(file.path, file.format, file.key, report)
-        array, square = loaded.matrix, as_square_matrix(loaded)
-        self.shape, self.vector_cost, self.transposed = square.shape, square.vector_cost, False
-        #: The labels, without the mapping of the whole file.
-        self.loaded = LoadedMatrix(np.broadcast_to(0.0, self.shape), loaded.labels)
-        self._whole: Block | None = None
-        self._mapped: dict[tuple[int, int], Block] = {}
+        array = loaded.matrix
+        self.traits = _traits_of(as_square_matrix(loaded))
+        # The labels, without the mapping of the whole file.
+        self.loaded = LoadedMatrix(np.broadcast_to(0.0, self.traits.shape), loaded.labels)
+        self._whole: Matrix | None = None
         if _is_mapped(array):
-            self.transposed = not array.flags.c_contiguous
+            self._kind = Block if array.flags.c_contiguous else ColumnBlock
             self._path: str = os.path.abspath(file.path)
             self._dtype: np.dtype[Any] = array.dtype
             self._offset: int = array.offset
         else:
-            self._whole = Block(as_matrix(loaded), 0)
+            self._whole = as_matrix(loaded)
 
-    def blocks(self, held: list[slice]) -> list[Block]:
+    def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Block]]:
         if self._whole is not None:
-            return [self._whole] * len(held)
-        spans = [(run.start, run.stop) for run in held]
-        self._mapped = {span: self._mapped.get(span) or self._map(*span) for span in spans}
-        return list(self._mapped.values())
-
-    def _map(self, begin: int, end: int) -> Block:
-        offset = self._offset + begin * self.shape[1] * self._dtype.itemsize
-        rows = np.memmap(self._path, self._dtype, "r", offset, (end - begin, self.shape[1]))
-        kind = ColumnBlock if self.transposed else Block
-        return kind(DenseMatrix(np.asarray(rows), symmetric=False), begin)
+            return _pieces(Block, self._whole, 0, rows)
+        offset = self._offset + rows.start * size * self._dtype.itemsize
+        mapped = np.memmap(self._path, self._dtype, "r", offset, (rows.stop - rows.start, size))
+        return _pieces(
+            self._kind, DenseMatrix(np.asarray(mapped), symmetric=False), rows.start, rows
+        )
 
 
 def _is_mapped(array: object) -> bool:
@@ -160,8 +148,10 @@ def _is_mapped(array: object) -> bool:
     return isinstance(array, np.memmap) and type(array.base).__name__ == "mmap"
 
 
-def as_shared_file(matrix: object) -> SharedFile | None:
-    """Return the file that `matrix` names, if it names one."""
-    if isinstance(matrix, str | os.PathLike):
-        return SharedFile(matrix)
-    return matrix if isinstance(matrix, SharedFile) else None
+MATRIX = Holding(
+    "matrix",
+    OwnRows,
+    FileRows,
+    is_square=True,
+    sub_blocks=lambda workers: _SUB_BLOCKS if workers < _MANY_WORKERS else _SUB_BLOCKS_OF_MANY,
+)

@@ -31,18 +31,12 @@ class CoreShares:
 
     def __init__(self, placements: Iterable[Placement] = ()) -> None:
         self._users: Counter[tuple[str, int]] = Counter()
-        self._tenants: Counter[str] = Counter()
         for placement in placements:
             self.add(placement)
 
     def add(self, placement: Placement) -> None:
         """Note one more worker."""
         self._users.update((placement.node, core) for core in placement.cores)
-        self._tenants[placement.node] += 1
-
-    def tenants(self, placement: Placement) -> int:
-        """Return how many workers share the memory of `placement`'s node."""
-        return max(self._tenants[placement.node], 1)
 
     def threads(self, placement: Placement) -> int:
         """Return the number of whole cores that fall to `placement`, and at least 1."""

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from opamp._cluster.blocks import FileRows, as_shared_file
+from opamp._cluster.blocks import MATRIX
 from opamp._cluster.cores import ThreadLimit
 from opamp._cluster.ending import JobTracker, job_tracker
 from opamp._cluster.errors import portable
 from opamp._cluster.link import load_mpi
 from opamp._cluster.messages import Verdict
 from opamp._cluster.pool import WorkerPool
+from opamp._cluster.sources import Holding, as_shared_file
 from opamp._cluster.worker import Worker
 from opamp._files.notices import warn_of_cautions
 from opamp._support.build_info import build_info
@@ -43,8 +44,8 @@ class Waits:
             check_real("timeout", self.timeout, above=0)
 
 
-def run_job(job: Job, matrix: object, comm: Any, waits: Waits) -> Verdict:
-    """Return the verdict, or raise the job's error."""
+def run_job(job: Job, given: object, comm: Any, waits: Waits, holding: Holding = MATRIX) -> Verdict:
+    """Return the verdict of a job on the `given` rows or file, or raise its error."""
     tracker = job_tracker(_communicator(comm))
     tracker.link.job += 1
 
@@ -55,8 +56,8 @@ def run_job(job: Job, matrix: object, comm: Any, waits: Waits) -> Verdict:
         job.check()
 
     if tracker.link.rank == 0:
-        return _coordinate(tracker, job, matrix, waits, check)
-    verdict = Worker(tracker.link).serve(matrix, check)
+        return _coordinate(tracker, job, holding, given, waits, check)
+    verdict = Worker(tracker.link).serve(holding, given, check)
     if verdict.error is not None:
         raise verdict.error
     return verdict
@@ -76,22 +77,27 @@ def _communicator(comm: Any) -> Any:
 
 
 def _coordinate(
-    tracker: JobTracker, job: Job, matrix: object, waits: Waits, check: Callable[[], None]
+    tracker: JobTracker,
+    job: Job,
+    holding: Holding,
+    given: object,
+    waits: Waits,
+    check: Callable[[], None],
 ) -> Verdict:
     try:
         check()
-        file = as_shared_file(matrix)
-        if file is None and matrix is not None:
+        file = as_shared_file(given)
+        if file is None and given is not None:
             raise TypeError(
-                "matrix must be a path or None on rank 0, which holds no rows, "
-                f"got {type(matrix).__name__}"
+                f"{holding.name} must be a path or None on rank 0, which holds no rows, "
+                f"got {type(given).__name__}"
             )
         rows = None
         if file is not None:
-            rows = FileRows(file)
+            rows = holding.shared(file)
             warn_of_cautions(rows.notices, os.fsdecode(file.path))
         with ThreadLimit() as limit:
-            pool = WorkerPool(tracker, rows, waits.timeout, limit)
+            pool = WorkerPool(tracker, holding, rows, waits.timeout, limit)
             pool.assemble()
             verdict = job.run(pool, waits.deadline)
     except BaseException as error:

@@ -1,12 +1,16 @@
-"""The eigenpairs and the signal estimates, as rank 0 runs them."""
+"""The jobs as rank 0 runs them, and their results with what each worker did."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from opamp._cluster.matrix import ClusterMatrix
 from opamp._cluster.members import WorkerReport
 from opamp._cluster.messages import Verdict
 from opamp._cluster.pool import WorkerPool
+from opamp._cluster.rows import ClusterRows
+from opamp._cluster.table import ClusterTable
+from opamp._jobs import pca
+from opamp._jobs.bayes_pca import BayesComponents, run_bayes_pca
 from opamp._jobs.eigenpair import Eigenpair
 from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, cautions_of, pairs_of
 from opamp._jobs.estimate import SignalEstimate, run_estimate
@@ -43,6 +47,20 @@ class ClusterEstimate(SignalEstimate):
 @dataclass(frozen=True, eq=False, repr=False)
 class ClusterEstimates(SignalEstimates):
     """A `SignalEstimates`, with a `WorkerReport` for each worker in `workers`."""
+
+    workers: tuple[WorkerReport, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClusterComponents(pca.PrincipalComponents):
+    """A `PrincipalComponents`, with a `WorkerReport` for each worker in `workers`."""
+
+    workers: tuple[WorkerReport, ...] = field(kw_only=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClusterBayesComponents(BayesComponents):
+    """A `BayesComponents`, with a `WorkerReport` for each worker in `workers`."""
 
     workers: tuple[WorkerReport, ...]
 
@@ -96,8 +114,7 @@ class EstimatesJob:
     views: Views = ()
 
     def check(self) -> None:
-        if self.k is not None:
-            check_integer("k", self.k, minimum=1)
+        _check_count(self.k)
 
     def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
         seed, matrix = freeze_seed(self.seed), wrap(ClusterMatrix(pool, deadline, None), self.views)
@@ -107,9 +124,47 @@ class EstimatesJob:
         return Verdict(replace(outcome, fit=fit), outcome.cautions)
 
 
-def _with_workers(
-    result: Eigenpairs | SignalEstimate | SignalEstimates, pool: WorkerPool
-) -> dict[str, Any]:
+@dataclass(frozen=True)
+class PcaJob:
+    """Its verdict holds a `ClusterComponents`, and how many entries were missing."""
+
+    search: pca.TableSearch
+
+    def check(self) -> None:
+        self.search.check()
+
+    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+        solution = self.search.run(
+            ClusterTable(ClusterRows(pool, deadline, self.search.max_passes))
+        )
+        found = ClusterComponents(**_with_workers(self.search.result(solution), pool))
+        return Verdict((found, solution.table.moments.missing), pca.cautions_of(solution))
+
+
+@dataclass(frozen=True)
+class BayesPcaJob:
+    """Its verdict holds a `TableOutcome`, whose fit is a `ClusterBayesComponents`."""
+
+    k: int | None = None
+    seed: Seed = 0
+    progress: bool = False
+
+    def check(self) -> None:
+        _check_count(self.k)
+
+    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+        table = ClusterTable(ClusterRows(pool, deadline, None))
+        outcome = run_bayes_pca(table, self.k, self.seed, progress=self.progress)
+        fit = ClusterBayesComponents(**_with_workers(outcome.fit, pool))
+        return Verdict(replace(outcome, fit=fit), outcome.cautions)
+
+
+def _check_count(k: int | None) -> None:
+    if k is not None:
+        check_integer("k", k, minimum=1)
+
+
+def _with_workers(result: object, pool: WorkerPool) -> dict[str, Any]:
     # The pool's count includes the replies that came too late to be of use.
     passes = pool.rows_multiplied / pool.size
     workers = tuple(member.report() for member in pool.workers)

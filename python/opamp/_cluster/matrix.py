@@ -1,33 +1,59 @@
 """The workers' rows as one matrix on rank 0, on which the one-machine jobs run unchanged."""
 
+from __future__ import annotations
+
+import dataclasses
 import math
-from collections.abc import Iterator
+from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
-from opamp._cluster.members import Member
-from opamp._cluster.messages import Kind
+from opamp._cluster.orders import ByRow, Order, Part, Recipe
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.steps import Steps
-from opamp._matrices.interface import Matrix
+from opamp._cluster.rows import ClusterRows
+from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.low_rank import LowRank
-from opamp._matrices.stepping import Landed, Stepper
+from opamp._matrices.stepping import Stepper
+from opamp._matrices.tables.copies import DIGIT_ROUNDING, ERROR_IN_STEPS
+from opamp._matrices.triangle import SMALLEST_COPY
+from opamp._support.rows import row_indices
 from opamp._support.types import Floats, Rows
+from opamp._support.vectors import norm
+
+# An eigenvalue's shift averages independent errors, whose standard deviation is at most half a
+# step. Six of those are allowed for, and a little more, as for a triangle's copy.
+_SHIFT_IN_STEPS = 3.04
 
 
-class ClusterMatrix(Matrix):
+class _HeldMatrix(Matrix):
+    """The workers' entries, or with a `subject` their narrow copies."""
+
+    _whole_product = "multiply"
+
+    def __init__(self, rows: ClusterRows, subject: Recipe | None) -> None:
+        self._rows, self._subject = rows, subject
+        self.shape, self.vector_cost = (rows.pool.size, rows.pool.size), rows.pool.vector_cost
+
+    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
+        order = Order(methodcaller(self._whole_product, vectors), self.passes_for(len(vectors)))
+        along, sums = self._rows.gather(self._subject, order)
+        return np.ascontiguousarray((sums if along is None else along)[:, rows])
+
+    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> float:
+        launch = partial(MatrixStep, self, recursion, updates)
+        return self._rows.run_pass(self._subject, recursion, launch)
+
+
+class ClusterMatrix(_HeldMatrix):
     """Products wait for every row, and passes of the recursion for nobody."""
 
+    _whole_product = "share_of_product"
+
     def __init__(self, pool: WorkerPool, deadline: float | None, max_passes: float | None) -> None:
-        self.shape, self.vector_cost = (pool.size, pool.size), pool.vector_cost
-        self._pool, self._deadline = pool, deadline
-        # A pass leaves room for the replies under way, and for the product that measures its end.
-        self._most_rows = math.inf if max_passes is None else (max_passes - 1.5) * pool.size
-        self._steps: Steps | None = None
-        measures = np.empty((2, pool.size))
-        for run, part in self._gather("measure", np.empty(0)):
-            measures[:, run] = part
-        self._diagonal, self._norms = (None if np.isnan(row).any() else row for row in measures)
+        super().__init__(ClusterRows(pool, deadline, max_passes), None)
+        diagonal, norms = self._along(None, Order(methodcaller("measure")))
+        self._diagonal, self._norms = _if_known(diagonal), _if_known(norms)
 
     def diagonal(self) -> Floats | None:
         return self._diagonal
@@ -35,50 +61,60 @@ class ClusterMatrix(Matrix):
     def row_squared_norms(self) -> Floats | None:
         return self._norms
 
-    def multiply(self, vectors: Floats, rows: Rows) -> Floats:
-        if self._steps is not None:
-            self._steps.abandon()
-        by_columns = self._pool.file is not None and self._pool.file.transposed
-        products = np.zeros_like(vectors)
-        for run, part in self._gather("whole", vectors):
-            with np.errstate(over="ignore", invalid="ignore"):
-                products[:, slice(None) if by_columns else run] += part
-        return np.ascontiguousarray(products[:, rows])
+    def weighted_squares(self, weights: Floats, unit: float) -> Floats | None:
+        if self._diagonal is None:
+            return None
+        order = Order(methodcaller("weighted_squares", weights, unit), passes=1)
+        return _if_known(self._along(None, order))
 
-    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> Iterator[Landed]:
-        """Launch and land steps until every row is new. Late replies carry over to the next."""
-        if self._steps is None or self._steps.recursion is not recursion:
-            self._steps = Steps(self._pool, recursion, self._deadline, updates)
-        return self._steps.run_pass(self._most_rows)
+    def approximate(self, seed: int) -> Approximation | None:
+        pool, scale = self._rows.pool, self.scale()
+        if scale is None or pool.size < SMALLEST_COPY or not pool.can_copy(bytes_per_entry=1):
+            return None
+        copies = Recipe(methodcaller("narrowed", scale / math.sqrt(pool.size), seed))
+        steps = self._along(copies, Order(methodcaller("steps")))
+        if not steps.any():
+            return None
+        errors = (ERROR_IN_STEPS * norm(steps), _SHIFT_IN_STEPS * float(steps.max()))
+        return Approximation(_HeldMatrix(self._rows, copies), *errors, DIGIT_ROUNDING)
 
-    def _gather(self, kind: Kind, vectors: Floats) -> Iterator[tuple[slice, Floats]]:
-        """Yield runs of rows with their results, each row exactly once."""
-        pool = self._pool
-        missing, count = np.ones(pool.size, bool), pool.size
-        began, layout, freed = pool.clock, -1, list[Member]()
-        while count:
-            candidates = freed if layout == pool.layout else pool.active
-            layout, freed = pool.layout, []
-            tasks = {
-                member: runs
-                for member in candidates
-                if member.idle and (runs := _runs_within(member.held, missing))
-            }
-            if tasks:
-                pool.assign(tasks, kind, vectors)
-            for reply in pool.wait(pool.clock - began):
-                freed.append(reply.member)
-                for run, part in zip(reply.runs, reply.parts, strict=True):
-                    if reply.round == pool.round and missing[run].all():
-                        missing[run], count = False, count - (run.stop - run.start)
-                        yield run, part
-        pool.round += 1
+    def _along(self, subject: Recipe | None, order: Order) -> Floats:
+        along = self._rows.gather(subject, order).along
+        assert along is not None
+        return along
 
 
-def _runs_within(held: list[slice], wanted: np.ndarray) -> list[slice]:
-    """Return the unbroken runs of wanted rows among those held."""
-    runs = []
-    for run in held:
-        edges = run.start + np.flatnonzero(np.diff(wanted[run], prepend=False, append=False))
-        runs += [slice(begin, end) for begin, end in edges.reshape(-1, 2).tolist()]
-    return runs
+def _if_known(numbers: Floats) -> Floats | None:
+    return None if np.isnan(numbers).any() else numbers
+
+
+class MatrixStep:
+    """A step of a recursion on some runs of a matrix plus `updates`."""
+
+    def __init__(
+        self, matrix: Matrix, recursion: Stepper, updates: tuple[LowRank, ...], runs: list[slice]
+    ) -> None:
+        self._recursion, self._updates = recursion, updates
+        request = recursion.launch(np.concatenate([row_indices(run) for run in runs]))
+        self._request = request = dataclasses.replace(request, vectors=request.vectors.copy())
+        passes = matrix.passes_for(len(request.vectors))
+        self.order = Order(methodcaller("multiply", request.vectors), passes)
+
+    def by_row(self, run: slice) -> ByRow:
+        return {}
+
+    def land(self, parts: list[tuple[slice, Part]], *, last: bool) -> None:
+        request = self._request
+        if not last:
+            # Landing closes a stamp, so the late rows get a twin that stands for the same estimate.
+            self._request = self._recursion.twin(request)
+        rows = np.concatenate([row_indices(run) for run, _ in parts])
+        products = np.hstack([part.along for _, part in parts if part.along is not None])
+        for update in self._updates:
+            products += update.multiply(request.vectors, rows)
+        correction = request.correction[:, np.searchsorted(row_indices(request.rows), rows)]
+        landing = dataclasses.replace(request, rows=rows, correction=correction)
+        self._recursion.land(landing, products)
+
+    def cancel(self) -> None:
+        self._recursion.cancel(self._request)

@@ -1,9 +1,11 @@
 """Rank 0's record of one worker, and how long it waits for one."""
 
 import itertools
+import weakref
 from dataclasses import dataclass, field
 
-from opamp._cluster.messages import Hello, Task
+from opamp._cluster.messages import Hello, RecipeBody, Task
+from opamp._cluster.orders import Recipe
 
 # A worker's own rows cannot be replaced, so it gets long enough to outlast a pause.
 _LEAST_TIMEOUT, _TIMEOUT_IN_REPLIES = 20.0, 20.0
@@ -41,8 +43,14 @@ class Member:
     own: slice = field(default_factory=lambda: slice(0, 0))
     #: The runs of rows that it answers for now, its own or not.
     held: list[slice] = field(default_factory=list)
+    #: Each of those runs as steps take it.
+    sub_blocks: list[list[slice]] = field(default_factory=list)
+    #: The recipes that it has been sent.
+    briefed: dict[int, weakref.ref[Recipe]] = field(default_factory=dict)
     threads: int = 1
     task: Task | None = None
+    #: How many reads of its rows the task counts as.
+    passes: int = 0
     round: int = 0
     asked_at: float = 0.0
     heard_at: float = 0.0
@@ -57,6 +65,19 @@ class Member:
     @property
     def idle(self) -> bool:
         return self.hello is not None and self.task is None
+
+    def brief(self, subject: Recipe | None) -> tuple[dict[int, RecipeBody], list[int]]:
+        """Return the recipes that it lacks for `subject`, and the keys of those out of use."""
+        recipes: dict[int, RecipeBody] = {}
+        while subject is not None and subject.key not in self.briefed:
+            self.briefed[subject.key] = weakref.ref(subject)
+            parent = subject.parent
+            recipes[subject.key] = (subject.make, None if parent is None else parent.key)
+            subject = parent
+        dropped = [key for key, recipe in self.briefed.items() if recipe() is None]
+        for key in dropped:
+            del self.briefed[key]
+        return recipes, dropped
 
     def describe(self) -> str:
         """Name the rank and its rows."""
@@ -85,25 +106,35 @@ def cut(run: slice, parts: int, index: int) -> slice:
     return slice(begin, begin + least + (index < larger))
 
 
-def lay_out_blocks(members: list[Member]) -> int:
-    """Stack the workers' own blocks in rank order, and return the matrix's size."""
-    shapes = {member.rank: member.hello.shape for member in members if member.hello}
+def sub_blocks_of(run: slice, most: int, grain: int) -> list[slice]:
+    """Cut a run into nearly equal pieces, each a whole number of grains from its start."""
+    grains = -(-height(run) // grain)
+    count = min(most, grains)
+    bounds = [run.start + grain * cut(slice(0, grains), count, at).start for at in range(count)]
+    return list(itertools.starmap(slice, itertools.pairwise([*bounds, run.stop])))
+
+
+def lay_out_blocks(members: list[Member], name: str, *, is_square: bool) -> tuple[int, int]:
+    """Stack the workers' own blocks in rank order, and return the shape of the whole."""
+    shapes = {member.rank: member.hello.traits.shape for member in members if member.hello}
     size = shapes[1][1]
     for rank, shape in shapes.items():
         if shape[1] != size:
             raise ValueError(
-                "matrix must have the same number of columns on every worker, "
+                f"{name} must have the same number of columns on every worker, "
                 f"got shape {shapes[1]} on rank 1 and {shape} on rank {rank}"
             )
     bounds = [0, *itertools.accumulate(rows for rows, _ in shapes.values())]
-    if bounds[-1] != size or size == 0:
+    if is_square and (bounds[-1] != size or size == 0):
         raise ValueError(
-            "matrix must be square and not empty, but the workers' blocks stack up to shape "
+            f"{name} must be square and not empty, but the workers' blocks stack up to shape "
             f"({bounds[-1]}, {size}); give each worker its own rows only"
         )
+    if bounds[-1] == 0:
+        raise ValueError(f"{name} is empty, with shape (0, {size})")
     for member, (begin, end) in zip(members, itertools.pairwise(bounds), strict=True):
         member.own = slice(begin, end)
-    return size
+    return bounds[-1], size
 
 
 def allowed_silence(member: Member, members: list[Member]) -> float:

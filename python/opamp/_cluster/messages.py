@@ -1,41 +1,82 @@
 """What the ranks say to each other."""
 
+import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from opamp._cluster.cores import Placement
-from opamp._support.types import Floats
+from opamp._cluster.orders import ByRow, Part
 
-#: "rows" multiplies a run of stored rows for a step, "whole" gives their share of a whole product,
-#: and "measure" returns their entries on the diagonal and their squared norms.
-Kind: TypeAlias = Literal["rows", "whole", "measure"]
+#: What a recipe does, and the key of its parent.
+RecipeBody: TypeAlias = tuple[Callable[[Any], Any], int | None]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a rank's own block or the shared file is like. The names are a matrix's or a table's.
+
+    Attributes
+    ----------
+    shape
+        That of the rows that workers share out. They are a table's features if `by_features`.
+    """
+
+    shape: tuple[int, int]
+    vector_cost: float
+    splits_by_rows: bool
+    is_dense: bool
+    by_features: bool = False
+    seconds: float = 0.0
+    column_labels: Sequence[Hashable] | None = None
+
+    def describe(self) -> str:
+        """Word the shape as the caller knows it."""
+        return f"shape {self.shape[::-1]} by columns" if self.by_features else f"shape {self.shape}"
 
 
 @dataclass(frozen=True)
 class Hello:
-    """A worker has joined the job, with a shared file of this shape or a block of its own."""
+    """A worker has joined the job, with a shared file or a block of its own of the `holding`."""
 
-    shape: tuple[int, int]
+    holding: str
     shared: bool
+    traits: Traits
     placement: Placement
-    vector_cost: float
+    free_memory: float = math.inf
 
 
 @dataclass(frozen=True)
 class Task:
-    """Work on `runs` of rows, which lie within those `held`, with the vectors last sent."""
+    """Do the order last sent on `runs` of rows, each made up of sub-blocks that are `held`.
 
-    kind: Kind
+    Attributes
+    ----------
+    subject
+        The key of the recipe on whose result the order works, or None for the rows themselves.
+    by_row
+        What goes with each run.
+    size
+        How many rows the whole has.
+    recipes, dropped
+        The recipes that the worker has yet to hear of, and the keys of those that it may forget.
+    """
+
+    subject: int | None
     runs: list[slice]
+    by_row: list[ByRow]
     held: list[slice]
+    size: int
     threads: int
+    recipes: dict[int, RecipeBody]
+    dropped: list[int]
 
 
 @dataclass(frozen=True)
 class Answer:
-    """One array for each run of the task."""
+    """One part for each run of the task."""
 
-    parts: list[Floats]
+    parts: list[Part]
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,35 @@
 """Rank 0's workers: who holds which rows, who is busy, and who has fallen silent."""
 
 import time
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._cluster.blocks import FileRows
 from opamp._cluster.cores import CoreShares, ThreadLimit, own_placement
 from opamp._cluster.ending import JobTracker
 from opamp._cluster.errors import RankError
-from opamp._cluster.members import Member, allowed_silence, cut, height, lay_out_blocks
-from opamp._cluster.messages import Answer, Hello, Kind, Task
-from opamp._matrices.interface import passes_for
-from opamp._support.types import Floats
+from opamp._cluster.members import (
+    Member,
+    allowed_silence,
+    cut,
+    height,
+    lay_out_blocks,
+    sub_blocks_of,
+)
+from opamp._cluster.messages import Answer, Hello, Task, Traits
+from opamp._cluster.orders import ByRow, Order, Part, Recipe
+from opamp._cluster.sources import Holding, Source
+from opamp._support.memory import free_memory
 
 # Taking over reads the rows afresh from the file, which a hiccup does not justify.
 _LEAST_STALL, _STALL_IN_REPLIES, _STALL_AT_START = 1.0, 10.0, 5.0
 _SECONDS_BETWEEN_CHECKS = 0.05
 # Time that rank 0 spends elsewhere, or suspended, is not held against the workers.
 _LONGEST_TICK = 0.1
+# A copy leaves as much free again, for the vectors and for rows that are taken over.
+_ROOM_IN_COPIES = 2
 
 
 @dataclass(frozen=True)
@@ -28,7 +39,7 @@ class Reply:
     member: Member
     round: int
     runs: list[slice]
-    parts: list[Floats]
+    parts: list[Part]
     seconds: float
 
 
@@ -43,6 +54,10 @@ class WorkerPool:
         Changes whenever rows change hands or a worker joins.
     active
         The members that hold rows.
+    size, width
+        How many rows are shared out, and their length.
+    traits
+        Those of the file, or of each own block that has rows.
     vector_cost
         That of the workers' rows on which a further vector costs most.
     clock
@@ -50,7 +65,12 @@ class WorkerPool:
     """
 
     def __init__(
-        self, tracker: JobTracker, file: FileRows | None, timeout: float | None, limit: ThreadLimit
+        self,
+        tracker: JobTracker,
+        holding: Holding,
+        file: Source | None,
+        timeout: float | None,
+        limit: ThreadLimit,
     ) -> None:
         self._tracker, self._link, self._timeout, self._limit = (
             tracker,
@@ -58,43 +78,79 @@ class WorkerPool:
             timeout,
             limit,
         )
-        self.file = file
+        self._holding, self.file = holding, file
         self.workers = [Member(rank) for rank in range(1, self._link.size)]
         self.active: list[Member] = []
         self.vector_cost = 1.0
-        self.size = self.round = self.layout = self.rows_multiplied = 0
+        self.traits: list[Traits] = []
+        self.size = self.width = self.round = self.layout = self.rows_multiplied = 0
         self.clock, self._checked_at, self._ticked = 0.0, 0.0, time.monotonic()
         self._placement, self._core_shares, self._cores_shared = own_placement(), CoreShares(), True
         # With a shared file and no worker left, rank 0 multiplies.
-        self._rank_zero = Member(0, Hello((0, 0), True, self._placement, 0.0))
+        self._rank_zero = Member(0)
+        if file is not None:
+            hello = Hello(holding.name, True, file.traits, self._placement, free_memory())
+            self._rank_zero.hello = hello
         self._replies: list[Reply] = []
 
     def assemble(self) -> None:
-        """Learn the matrix's shape, and give each worker its rows."""
+        """Learn the shape of the whole, and give each worker its rows."""
         if self.file is None:
             while not all(member.hello for member in self.workers):
                 self.wait(self.clock)
-            self.size = lay_out_blocks(self.workers)
-            self.vector_cost = max(m.hello.vector_cost for m in self.workers if m.hello)
+            holding = self._holding
+            shape = lay_out_blocks(self.workers, holding.name, is_square=holding.is_square)
+            self.traits = [m.hello.traits for m in self.workers if m.hello and height(m.own)]
         else:
-            self.size, self.vector_cost = self.file.shape[0], self.file.vector_cost
+            shape, self.traits = self.file.traits.shape, [self.file.traits]
             for index, member in enumerate(self.workers):
-                member.own = cut(slice(0, self.size), len(self.workers), index)
+                member.own = cut(slice(0, shape[0]), len(self.workers), index)
+        self.size, self.width = shape
+        self.vector_cost = max(traits.vector_cost for traits in self.traits)
         self._share_rows()
 
-    def assign(self, tasks: dict[Member, list[slice]], kind: Kind, vectors: Floats) -> None:
-        """Send runs of rows to idle members. They share one copy of the vectors."""
+    def _await_workers(self) -> None:
+        """Wait until every worker that holds rows has joined, or been given up."""
+        while not all(member.hello for member in self.active):
+            self.wait(self.clock)
+
+    def can_copy(self, bytes_per_entry: int) -> bool:
+        """Tell whether some rows are dense, and every node has room for a copy of its workers'."""
+        return any(traits.is_dense for traits in self.traits) and self.has_room(bytes_per_entry)
+
+    def has_room(self, bytes_per_entry: int) -> bool:
+        """Tell whether every node can spare so much for each entry that it holds."""
+        self._await_workers()
+        needs: Counter[str] = Counter()
+        hellos = [(member.hello, member.held) for member in self.active if member.hello]
+        for hello, held in hellos:
+            needs[hello.placement.node] += sum(map(height, held)) * self.width * bytes_per_entry
+        return all(
+            _ROOM_IN_COPIES * needs[hello.placement.node] < hello.free_memory for hello, _ in hellos
+        )
+
+    def assign(
+        self,
+        tasks: dict[Member, list[slice]],
+        subject: Recipe | None,
+        order: Order,
+        by_row: Callable[[slice], ByRow],
+    ) -> None:
+        """Send runs of rows to idle members. They share one copy of the order."""
         if not self._cores_shared:
             self._share_cores()
-        packed = self._link.pack(vectors)
+        packed, key = self._link.pack(order), None if subject is None else subject.key
         for member, runs in tasks.items():
-            member.task = task = Task(kind, runs, member.held, member.threads)
+            held = [rows for blocks in member.sub_blocks for rows in blocks]
+            shares = [by_row(run) for run in runs]
+            task = Task(key, runs, shares, held, self.size, member.threads, *member.brief(subject))
+            member.task, member.passes = task, order.passes
             member.round, member.asked_at, member.heard_at = self.round, self.clock, self.clock
             if member.rank:
                 self._link.post(member.rank, packed)
                 self._link.send(member.rank, task)
             elif self.file is not None:
-                self._accept(member, self.file.perform(task, vectors, lambda: None))
+                self._accept(member, self.file.perform(task, order, lambda: None))
 
     def wait(self, scale: float) -> list[Reply]:
         """Sleep for a small part of `scale` seconds, and return the replies that have come."""
@@ -123,17 +179,25 @@ class WorkerPool:
         return replies
 
     def _admit(self, member: Member, hello: Hello) -> None:
+        name = self._holding.name
+        if hello.holding != name:
+            raise ValueError(
+                f"every rank must make the same call, got one on a {name} on rank 0 and one on a "
+                f"{hello.holding} on rank {member.rank}"
+            )
         if hello.shared != (self.file is not None):
             got = ("None", "a path") if hello.shared else ("a path", "a block of rows")
             raise ValueError(
-                "matrix must be a path on every rank, or None on rank 0 and a block of rows on "
+                f"{name} must be a path on every rank, or None on rank 0 and a block of rows on "
                 f"the others; got {got[0]} on rank 0 and {got[1]} on rank {member.rank}"
             )
-        if self.file is not None and hello.shape != self.file.shape:
-            raise ValueError(
-                f"matrix must be the same file on every rank, got shape {self.file.shape} on "
-                f"rank 0 and {hello.shape} on rank {member.rank}"
-            )
+        if self.file is not None:
+            ours, theirs = self.file.traits, hello.traits
+            if (ours.shape, ours.by_features) != (theirs.shape, theirs.by_features):
+                raise ValueError(
+                    f"{name} must be the same file on every rank, got {ours.describe()} on "
+                    f"rank 0 and {theirs.describe()} on rank {member.rank}"
+                )
         member.hello, self._cores_shared = hello, False
         self._core_shares.add(hello.placement)
         self.layout += 1
@@ -143,14 +207,14 @@ class WorkerPool:
         assert task is not None
         seconds = self.clock - member.asked_at
         self._replies.append(Reply(member, member.round, task.runs, answer.parts, seconds))
-        if task.kind == "measure":
+        if not member.passes:
             return
         member.replies += 1
         member.late_replies += member.round != self.round
         if member.excluded_until is None:
             member.longest_reply = max(member.longest_reply, seconds)
         for run in task.runs:
-            self.rows_multiplied += height(run) * passes_for(len(answer.parts[0]), self.vector_cost)
+            self.rows_multiplied += height(run) * member.passes
             if not member.own.start <= run.start < member.own.stop:
                 member.borrowed.add((run.start, run.stop))
 
@@ -210,9 +274,14 @@ class WorkerPool:
         for member in (*self.workers, self._rank_zero):
             member.held = []
         helpers = working or [self._rank_zero]
+        most = self._holding.sub_blocks(len(self.workers))
         for index, member in enumerate(helpers):
             runs = [member.own, *(cut(run, len(helpers), index) for run in orphaned)]
             member.held = [run for run in runs if height(run)]
+            count = most if member.hello is None or member.hello.traits.splits_by_rows else 1
+            member.sub_blocks = [
+                sub_blocks_of(run, count, self._holding.grain) for run in member.held
+            ]
         self.active = [member for member in helpers if member.held]
         self.layout += 1
 

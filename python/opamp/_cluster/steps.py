@@ -1,24 +1,20 @@
-"""Steps of the recursion that go ahead without the workers who are late."""
+"""Steps of a recursion that go ahead without the workers who are late."""
 
-import dataclasses
+from __future__ import annotations
+
 import math
 import statistics
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from opamp._cluster.members import Member, cut, height
+from opamp._cluster.members import Member
+from opamp._cluster.orders import ByRow, Order, Part, Recipe
 from opamp._cluster.pool import Reply, WorkerPool
-from opamp._matrices.low_rank import LowRank
-from opamp._matrices.stepping import Landed, Request, Stepper
-from opamp._support.rows import row_indices
-from opamp._support.types import Indices
 
-# Every step sends each worker the whole vector. With many workers that outweighs the tenth of the
-# passes which finer sub-blocks save.
-_SUB_BLOCKS, _MANY_WORKERS, _SUB_BLOCKS_OF_MANY = 8, 9, 4
 # The default deadline is this many times the median of the recent replies, and a little more
 # for the polling.
 _DEADLINE_IN_REPLIES, _DEADLINE_MARGIN = 1.25, 3e-4
@@ -26,11 +22,24 @@ _DEADLINE_IN_REPLIES, _DEADLINE_MARGIN = 1.25, 3e-4
 _LONGEST_LEAD = 3
 
 
-@dataclass
-class _PendingStep:
-    """A launched step, and how many of its replies are still to come."""
+class Step(Protocol):
+    """A launched step, whose rows may land at different times."""
 
-    request: Request
+    order: Order
+
+    def by_row(self, run: slice) -> ByRow:
+        """Return what goes out with a run besides the order."""
+
+    def land(self, parts: list[tuple[slice, Part]], *, last: bool) -> None:
+        """Take in some runs, in their order. Unless they are the `last`, more may come."""
+
+    def cancel(self) -> None:
+        """Give up the runs still to come."""
+
+
+@dataclass
+class _Pending:
+    step: Step
     awaited: int
 
 
@@ -40,29 +49,27 @@ class Steps:
     def __init__(
         self,
         pool: WorkerPool,
-        recursion: Stepper,
+        subject: Recipe | None,
+        launch: Callable[[list[slice]], Step],
         deadline: float | None,
-        updates: tuple[LowRank, ...],
     ) -> None:
-        self._pool, self.recursion, self._deadline, self._updates = (
+        self._pool, self.subject, self._launch_step, self._deadline = (
             pool,
-            recursion,
+            subject,
+            launch,
             deadline,
-            updates,
         )
-        self._pending: dict[int, _PendingStep] = {}
-        many = len(pool.workers) >= _MANY_WORKERS
-        self._sub_blocks = _SUB_BLOCKS_OF_MANY if many else _SUB_BLOCKS
+        self._pending: dict[int, _Pending] = {}
         self._turns: Counter[int] = Counter()
-        #: The round that each row's value comes from.
-        self._rounds = np.full(pool.size, -1)
+        #: For each row, the first round that was launched after it last landed.
+        self._known_from = np.zeros(pool.size, int)
         self._times: deque[float] = deque(maxlen=max(16, 4 * len(pool.workers)))
 
-    def run_pass(self, most_rows: float) -> Iterator[Landed]:
+    def run_pass(self, most_rows: float) -> float:
         """Step until every row is new, or the pool has multiplied `most_rows` in all.
 
         Fast workers go round again meanwhile. Were a pass just any n rows, those of a slow worker
-        would stand still in it, and the run would look converged.
+        would stand still in it, and the run would look converged. It returns the passes read.
         """
         pool = self._pool
         stale, before = np.ones(pool.size, bool), pool.rows_multiplied
@@ -78,29 +85,27 @@ class Steps:
                 if reply.round in self._pending:
                     by_round[reply.round].append(reply)
             for number in sorted(by_round):
-                rows, landed = self._land(number, by_round[number])
-                stale[rows] = False
-                yield landed
+                for run in self._land(number, by_round[number]):
+                    stale[run] = False
+        return (pool.rows_multiplied - before) / pool.size
 
     def abandon(self) -> None:
         """Give up the replies still to come."""
-        for step in self._pending.values():
-            self.recursion.cancel(step.request)
+        for pending in self._pending.values():
+            pending.step.cancel()
         self._pending.clear()
 
     def _launch(self, ready: list[Member]) -> None:
-        tasks = {member: self._next_sub_block(member) for member in ready}
+        tasks = {member: self._next_sub_blocks(member) for member in ready}
         runs = sorted((run for runs in tasks.values() for run in runs), key=lambda run: run.start)
-        request = self.recursion.launch(np.concatenate([row_indices(run) for run in runs]))
-        request = dataclasses.replace(request, vectors=request.vectors.copy())
-        self._pending[self._pool.round] = _PendingStep(request, len(tasks))
-        self._pool.assign(tasks, "rows", request.vectors)
+        step = self._launch_step(runs)
+        self._pending[self._pool.round] = _Pending(step, len(tasks))
+        self._pool.assign(tasks, self.subject, step.order, step.by_row)
 
-    def _next_sub_block(self, member: Member) -> list[slice]:
-        parts = min(self._sub_blocks, max(map(height, member.held)))
-        turn = self._turns[member.rank] % parts
+    def _next_sub_blocks(self, member: Member) -> list[slice]:
+        turn = self._turns[member.rank] % max(map(len, member.sub_blocks))
         self._turns[member.rank] += 1
-        return [piece for run in member.held if height(piece := cut(run, parts, turn))]
+        return [blocks[turn] for blocks in member.sub_blocks if turn < len(blocks)]
 
     def _collect(self, awaited: int) -> list[Reply]:
         """Wait for this step's replies until the deadline, and beyond it for any one reply."""
@@ -128,29 +133,23 @@ class Steps:
             return math.inf
         return _DEADLINE_IN_REPLIES * statistics.median_low(self._times) + _DEADLINE_MARGIN
 
-    def _land(self, number: int, replies: list[Reply]) -> tuple[Indices, Landed]:
-        step = self._pending[number]
-        request = step.request
-        step.awaited -= len(replies)
-        if step.awaited:
-            # Landing closes a stamp, so the late rows get a twin that stands for the same estimate.
-            step.request = self.recursion.twin(request)
-        else:
+    def _land(self, number: int, replies: list[Reply]) -> list[slice]:
+        pending = self._pending[number]
+        pending.awaited -= len(replies)
+        if last := pending.awaited == 0:
             del self._pending[number]
-        rows = np.concatenate([row_indices(run) for reply in replies for run in reply.runs])
-        products = np.hstack([part for reply in replies for part in reply.parts])
-        # Where rows changed hands, a newer reply may have landed first.
-        kept = np.flatnonzero(self._rounds[rows] < number)
-        kept = kept[np.argsort(rows[kept], kind="stable")]
-        rows, products = rows[kept], products.take(kept, axis=1)
-        if len(rows) == 0:
-            self.recursion.cancel(request)
-            return rows, Landed(products, products)
-        for update in self._updates:
-            products += update.multiply(request.vectors, rows)
-        self._rounds[rows] = number
-        correction = request.correction[:, np.searchsorted(row_indices(request.rows), rows)]
-        self.recursion.land(
-            dataclasses.replace(request, rows=rows, correction=correction), products
-        )
-        return rows, Landed(request.vectors.take(rows, axis=1), products)
+        # Where rows changed hands, another reply may have landed since this one was asked for.
+        parts = [
+            (run, part)
+            for reply in replies
+            for run, part in zip(reply.runs, reply.parts, strict=True)
+            if self._known_from[run].max() <= number
+        ]
+        parts.sort(key=lambda both: both[0].start)
+        for run, _ in parts:
+            self._known_from[run] = self._pool.round
+        if parts:
+            pending.step.land(parts, last=last)
+        elif last:
+            pending.step.cancel()
+        return [run for run, _ in parts]

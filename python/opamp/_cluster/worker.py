@@ -4,13 +4,13 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-import numpy as np
-
-from opamp._cluster.blocks import FileRows, OwnRows, as_shared_file
 from opamp._cluster.cores import ThreadLimit, own_placement
 from opamp._cluster.errors import RankError, portable
 from opamp._cluster.link import Link
 from opamp._cluster.messages import GOODBYE, HEARTBEAT, Hello, Task, Verdict
+from opamp._cluster.orders import Order
+from opamp._cluster.sources import Holding, as_shared_file
+from opamp._support.memory import free_memory
 
 _SECONDS_BETWEEN_HEARTBEATS = 0.2
 # Rank 0 may have gone on to other work, in which case it takes in the goodbye later.
@@ -27,12 +27,12 @@ class Worker:
         #: The seconds that the last few tasks took. Polling much faster only burns a core.
         self._durations = deque([0.0], maxlen=3)
 
-    def serve(self, matrix: object, check: Callable[[], object]) -> Verdict:
+    def serve(self, holding: Holding, given: object, check: Callable[[], object]) -> Verdict:
         """Work until rank 0 ends the job. An error here goes to rank 0, which tells everyone."""
         cause = None
         try:
             check()
-            self._work(matrix)
+            self._work(holding, given)
         except BaseException as error:
             cause = error
             self._link.send(0, portable(error, f"on rank {self._link.rank}: "))
@@ -49,26 +49,23 @@ class Worker:
             moved_at = time.monotonic() if self._link.moved else moved_at
         return verdict
 
-    def _work(self, matrix: object) -> None:
-        file = as_shared_file(matrix)
-        source = OwnRows(matrix) if file is None else FileRows(file)
+    def _work(self, holding: Holding, given: object) -> None:
+        source, shared = holding.open(given), as_shared_file(given) is not None
         self._link.send(
-            0, Hello(source.shape, file is not None, own_placement(), source.vector_cost)
+            0, Hello(holding.name, shared, source.traits, own_placement(), free_memory())
         )
-        vectors = np.empty(0)
-        message: object = None
+        order: Order | None = None
         with ThreadLimit() as limit:
-            while not isinstance(message := self._next(under_way=message is vectors), Verdict):
-                if isinstance(message, np.ndarray):
-                    vectors = message
+            while not isinstance(message := self._next(under_way=order is not None), Verdict):
+                if isinstance(message, Order):
+                    order = message
                 # A task with the verdict behind it is no longer wanted.
-                elif isinstance(message, Task) and not self._inbox:
+                elif isinstance(message, Task) and order is not None and not self._inbox:
                     limit.set(message.threads)
                     began = self._last_heartbeat = time.monotonic()
-                    self._link.send(
-                        0, source.perform(message, vectors, self._send_heartbeat_if_due)
-                    )
+                    self._link.send(0, source.perform(message, order, self._send_heartbeat_if_due))
                     self._durations.append(time.monotonic() - began)
+                    order = None
         self._inbox.append(message)
 
     def _send_heartbeat_if_due(self) -> None:

@@ -1,6 +1,10 @@
-"""Round-robin OpAMP on a table, where one read of a block of rows serves both products."""
+"""OpAMP on a table, where one read of a block of rows serves both products."""
 
 from __future__ import annotations
+
+import itertools
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,53 +13,90 @@ from opamp._matrices.basis import combinations, inner_products
 from opamp._support.types import Floats
 
 
+class Launched(NamedTuple):
+    """A step's V, and what its rows' A is multiplied by to make their products A's change."""
+
+    stamp: int
+    vectors: Floats
+    reaction: Floats
+
+
 class TableRecursion:
-    """For Y of m × d with noise of variance 1/m, and a block j with the share w_j of its rows:
+    """For Y of m × d with noise of variance 1/m, a step on the rows j is
 
         C = (AᵀA/m)^(−1/2)    G = (S − E) C    D = (GᵀG/d)^(−1/2)    V = G D
-        A_j ← Y_j V − (d/m) A_j C D    S = YᵀA    E = Σ_j w_j V_j
+        A_j ← Y_j V − (d/m) A_j C D    S = YᵀA
 
-    V_j is the V that block j last used. Y is the table ÷ `noise`, which may be revised at any time.
+    E is the mean over the rows of the V that each last used, so steps may land late and in parts.
+    Y is the table ÷ `noise`, which may be revised at any time.
 
     Attributes
     ----------
-    along, sums
-        A, and the table's own product with it.
+    along, sums, gram
+        A, the table's own product with it, and AᵀA.
     """
 
-    def __init__(self, vectors: Floats, along: Floats, sums: Floats, blocks: list[slice]) -> None:
+    def __init__(self, vectors: Floats, along: Floats, sums: Floats) -> None:
         """Begin from V, and from A and the sums that it gives."""
-        self.blocks, self.along, self.sums = blocks, along, sums
-        self._used = [vectors] * len(blocks)
-        self._mean_used = vectors.copy()
-        self._grams = np.array([_gram(along[:, rows]) for rows in blocks])
+        self.along, self.sums, self.gram = along, sums, _gram(along)
+        self._next_stamps, self._stamps = itertools.count(1), np.zeros(along.shape[1], int)
+        self._used, self._users = {0: vectors}, Counter({0: along.shape[1]})
+        #: E, and the rows that each stamp has gained since it was brought up to date.
+        self._mean_used, self._gained = vectors.copy(), Counter[int]()
 
-    @property
-    def gram(self) -> Floats:
-        """AᵀA."""
-        total: Floats = self._grams.sum(axis=0)
-        return total
+    @classmethod
+    def settled(
+        cls, vectors: Floats, along: Floats, sums: Floats, noise: float
+    ) -> TableRecursion | None:
+        """Begin where it would stay if these unit vectors, with their products, were singular.
 
-    def launch(self, block: int, noise: float) -> tuple[Floats, Floats]:
-        """Return the vectors for a block, and the offsets that make the products A's change."""
+        There is no such place unless they all stand above the noise.
+        """
+        ratio, squares = vectors.shape[1] / along.shape[1], _gram(along).diagonal() / noise**2
+        if not squares.min() > (1 + ratio**0.5) ** 2:
+            return None
+        # A = a Y V, for the larger root of σ²a² − (σ² + 1 − d/m) a + 1.
+        middle = squares + 1 - ratio
+        shares = (middle + np.sqrt(middle * middle - 4 * squares)) / (2 * squares)
+        root = vectors.shape[1] ** 0.5
+        factors = shares[:, None] * (root / noise)
+        return cls(vectors * root, along * factors, sums * factors)
+
+    def launch(self, noise: float) -> Launched:
+        """Begin a step on any rows."""
         (width, height), size = self.along.shape, self.sums.shape[1]
         row_slope = inverse_root(self.gram / height)
-        field = self.sums / noise - self._mean_used
+        field = self.sums / noise - self._current_mean()
         inner = row_slope @ inner_products(field, field) @ row_slope
         slope = inverse_root(inner / size) @ row_slope
-        self._launched = combinations(slope, field)
         reaction = -(size / height) * slope - np.eye(width)
-        return self._launched / noise, combinations(reaction, self.along[:, self.blocks[block]])
+        return Launched(next(self._next_stamps), combinations(slope, field), reaction)
 
-    def land(self, block: int, change: Floats, sums: Floats) -> None:
-        """Take in the block's change, and its rows' product with that."""
-        rows = self.blocks[block]
+    def offsets(self, step: Launched, rows: slice) -> Floats:
+        """Return what to add to the products of some rows, which must not land meanwhile."""
+        return combinations(step.reaction, self.along[:, rows])
+
+    def land(self, step: Launched, rows: slice, change: Floats, sums: Floats) -> None:
+        """Take in the rows' change, and their product with that."""
+        self.gram -= _gram(self.along[:, rows])
         self.along[:, rows] += change
+        self.gram += _gram(self.along[:, rows])
         self.sums += sums
-        self._grams[block] = _gram(self.along[:, rows])
-        share = (rows.stop - rows.start) / self.along.shape[1]
-        self._mean_used += share * (self._launched - self._used[block])
-        self._used[block] = self._launched
+        stamps = self._stamps[rows]
+        starts = [0, *(np.flatnonzero(np.diff(stamps)) + 1).tolist(), len(stamps)]
+        for begin, end in itertools.pairwise(starts):
+            self._gained[int(stamps[begin])] -= end - begin
+        self._gained[step.stamp] += len(stamps)
+        self._used[step.stamp], stamps[:] = step.vectors, step.stamp
+
+    def _current_mean(self) -> Floats:
+        for stamp, gained in self._gained.items():
+            self._mean_used += gained / len(self._stamps) * self._used[stamp]
+            self._users[stamp] += gained
+            if self._users[stamp] == 0:
+                del self._users[stamp], self._used[stamp]
+        self._gained.clear()
+        return self._mean_used
 
 
 def _gram(vectors: Floats) -> Floats:

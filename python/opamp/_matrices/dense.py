@@ -11,6 +11,7 @@ from opamp._matrices.arrays import as_float64, kernel_reads, lies_by_columns, ro
 from opamp._matrices.basis import inner_products
 from opamp._matrices.dense_survey import survey_dense
 from opamp._matrices.interface import Approximation, Matrix
+from opamp._matrices.row_copy import RowCopy
 from opamp._matrices.summary import Summary, non_finite_error
 from opamp._matrices.triangle import (
     DENSE_VECTOR_COST,
@@ -52,6 +53,7 @@ class DenseMatrix(Matrix):
     """
 
     vector_cost = DENSE_VECTOR_COST
+    is_dense = True
 
     def __init__(self, array: NDArray[Any], *, symmetric: bool) -> None:
         self.array = array
@@ -94,13 +96,16 @@ class DenseMatrix(Matrix):
         return np.concatenate([as_float64(view[k : k + 256]) for k in range(0, len(view), 256)])
 
     def weighted_squares(self, weights: Floats, unit: float) -> Floats:
-        sums = np.empty(self.shape[0])
-        for part in row_blocks(*self.shape, _BUFFER_BYTES):
-            entries = np.divide(self.by_rows[part], unit, dtype=np.float64, order="C")
-            np.fill_diagonal(entries[:, part], 0)
-            entries *= entries
-            sums[part] = inner_products(weights[None], entries)[0]
-        return sums
+        return _weighted_squares(self.by_rows, 0, weights, unit)
+
+    def squares_of_rows(self, rows: slice, first_row: int, weights: Floats, unit: float) -> Floats:
+        return _weighted_squares(self.array[rows], first_row + rows.start, weights, unit)
+
+    def copy_rows(self, rows: slice, first_row: int, unit: float, seed: int) -> RowCopy | None:
+        try:
+            return RowCopy(self.array[rows], first_row + rows.start, unit, seed)
+        except MemoryError:
+            return None
 
     def measure_rows(self, rows: slice, first_row: int, *, transposed: bool = False) -> Floats:
         """If `transposed`, an error names the rows as columns."""
@@ -171,6 +176,16 @@ class DenseMatrix(Matrix):
                 block[...] = self.by_rows[_as_run(indices[part], rows)]
                 products[:, part] = _core.dense_product(block, vectors, slice(0, len(block)))
         return products
+
+
+def _weighted_squares(array: NDArray[Any], first_row: int, weights: Floats, unit: float) -> Floats:
+    sums = np.empty(len(array))
+    for part in row_blocks(len(array), array.shape[1], _BUFFER_BYTES):
+        entries = np.divide(array[part], unit, dtype=np.float64, order="C")
+        np.fill_diagonal(entries[:, first_row:][:, part], 0)
+        entries *= entries
+        sums[part] = inner_products(weights[None], entries)[0]
+    return sums
 
 
 def _transposed_product(array: NDArray[Any], vectors: Floats, columns: Rows) -> Floats:

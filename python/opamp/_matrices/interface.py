@@ -16,7 +16,8 @@ from opamp import _core
 from opamp._matrices.arrays import as_float64
 from opamp._matrices.low_rank import LowRank
 from opamp._matrices.probe_survey import survey_by_probes
-from opamp._matrices.stepping import Landed, Stepper
+from opamp._matrices.row_copy import RowCopy
+from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import ASYMMETRY_LIMIT, Summary, asymmetry_error
 from opamp._support.types import Floats, Rows
 from opamp._theory.schedules import block_bounds
@@ -64,6 +65,8 @@ class Matrix(ABC):
         Whether a few rows cost only their share of a whole product.
     is_light
         Whether a whole product takes little time beside the Python around it.
+    is_dense
+        Whether it holds every entry, so that its rows have a narrow copy.
     triangle
         The compiled lower triangle that the matrix is, which can sweep by itself.
     """
@@ -71,7 +74,7 @@ class Matrix(ABC):
     shape: tuple[int, int]
     vector_cost = 1.0
     splits_by_rows = True
-    is_light = False
+    is_light = is_dense = False
     triangle: _core.Triangle | None = None
 
     @property
@@ -95,18 +98,23 @@ class Matrix(ABC):
         """Return how many passes a whole product with that many vectors counts as."""
         return passes_for(vectors, self.vector_cost)
 
-    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> Iterator[Landed]:
-        """Step until every row of the matrix plus `updates` has landed, by round robin."""
+    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> float:
+        """Step by round robin until every row of the matrix plus `updates` has landed.
+
+        It returns the passes that this counts as.
+        """
         size = self.shape[0]
         batches = _BATCHES if size < _LONG_VECTOR else _BATCHES_OF_LONG_VECTOR
         bounds = block_bounds(size, min(batches, size) if self.splits_by_rows else 1)
+        read = 0
         for rows in itertools.starmap(slice, itertools.pairwise(bounds.tolist())):
             request = recursion.launch(rows)
-            sent, products = request.vectors[:, rows].copy(), self.multiply(request.vectors, rows)
+            products = self.multiply(request.vectors, rows)
             for update in updates:
                 products += update.multiply(request.vectors, rows)
             recursion.land(request, products)
-            yield Landed(sent, products)
+            read += (rows.stop - rows.start) * self.passes_for(len(products))
+        return read / size
 
     def pieces(self, rows: slice) -> Iterator[slice]:
         """Cut `rows` into runs that are each soon read, if that costs nothing."""
@@ -122,6 +130,16 @@ class Matrix(ABC):
 
     def weighted_squares(self, weights: Floats, unit: float) -> Floats | None:
         """Return Σⱼ weights[j] (Mᵢⱼ ÷ unit)² over j ≠ i, if the entries can be read."""
+        return self.squares_of_rows(slice(0, self.shape[0]), 0, weights, unit)
+
+    def squares_of_rows(
+        self, rows: slice, first_row: int, weights: Floats, unit: float
+    ) -> Floats | None:
+        """The same for `rows`, if the matrix is a larger one's rows from `first_row` on."""
+        return None
+
+    def copy_rows(self, rows: slice, first_row: int, unit: float, seed: int) -> RowCopy | None:
+        """Return a narrow copy of `rows` of such a matrix, if it can have one."""
         return None
 
     def degrees(self) -> Floats | None:

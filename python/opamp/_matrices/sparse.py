@@ -1,5 +1,7 @@
 """SciPy's sparse matrices and arrays, in every format."""
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any
@@ -94,16 +96,21 @@ class SparseMatrix(Matrix):
                 norms[begin + filled] = np.add.reduceat(squares, starts[filled] - starts[0])
         return norms
 
-    def weighted_squares(self, weights: Floats, unit: float) -> Floats:
-        csr = self.csr
+    def squares_of_rows(self, rows: slice, first_row: int, weights: Floats, unit: float) -> Floats:
+        csr = self._part(rows).csr
         squares = np.divide(csr.data, unit, dtype=np.float64)
-        squares[csr.indices == np.arange(self.shape[0]).repeat(np.diff(csr.indptr))] = 0
+        own = np.arange(first_row + rows.start, first_row + rows.stop)
+        squares[csr.indices == own.repeat(np.diff(csr.indptr))] = 0
         squares *= squares
-        return as_float64(type(csr)((squares, csr.indices, csr.indptr), self.shape) @ weights)
+        return as_float64(type(csr)((squares, csr.indices, csr.indptr), csr.shape) @ weights)
 
     def measure_rows(self, rows: slice, first_row: int) -> Floats:
-        self._check_finite(first_row)
-        return np.stack([self.csr.diagonal(first_row), self.row_squared_norms()])[:, rows]
+        part, top = self._part(rows), first_row + rows.start
+        part._check_finite(top)
+        return np.stack([part.csr.diagonal(top), part.row_squared_norms()])
+
+    def _part(self, rows: slice) -> SparseMatrix:
+        return self if rows == slice(0, self.shape[0]) else SparseMatrix(self.csr[rows])
 
     def scale(self) -> float | None:
         if self.csr.dtype != np.float64:

@@ -1,7 +1,7 @@
 """What a matrix needs to know of a recursion in order to feed it rows."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from opamp._support.types import Floats, Rows
 from opamp._theory.models import Channel
@@ -19,13 +19,6 @@ class Request:
     stamp: int
     correction: Floats
     channel: Channel | None
-
-
-class Landed(NamedTuple):
-    """On a finished step's rows: the vectors that were multiplied, and their products."""
-
-    sent: Floats
-    products: Floats
 
 
 class Stepper(Protocol):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +12,7 @@ from opamp import _core
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.low_rank import LowRank
 from opamp._matrices.probe_survey import survey_by_probes
-from opamp._matrices.stepping import Landed, Stepper
+from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import Summary
 from opamp._support.types import Floats, Rows
 
@@ -43,7 +43,7 @@ class Updated(Matrix):
         products += self._update.multiply(vectors, rows)
         return products
 
-    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> Iterator[Landed]:
+    def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> float:
         return self._base.run_pass(recursion, (self._update, *updates))
 
     def compiled(self) -> _core.Product | None:

@@ -57,6 +57,10 @@ class ContractionWatch:
         self.emerged = start.misfits[-1] < EMERGED_SINE * weakest * self.noise
         return bool(weakest > 2 or start.misfits[-1] > GOOD_START * self.noise)
 
+    def allow(self, misfit: float) -> None:
+        """Judge from this misfit on, which an anchor has shown and the sweeps could not."""
+        self._allowed = max(self._allowed, self._SLACK * misfit)
+
     def sweeps_short_of(self, excess: float) -> int:
         """Return how many sweeps may go unwatched, and hardly lower a misfit by over `excess`."""
         if self._strength == 1 or excess <= 1:

@@ -1,13 +1,13 @@
 """Every read of the matrix in a search, counted in one place."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from opamp import _core
 from opamp._matrices.interface import Approximation, Matrix
-from opamp._matrices.stepping import Landed, Stepper
+from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import Summary
 from opamp._solvers.carrier import Carrier
 from opamp._solvers.lookout import Lookout
@@ -97,18 +97,13 @@ class Reader:
         if self.rider is not None:
             self._advance(self.rider, products / self.unit)
 
-    def run_pass(
-        self, recursion: Stepper, width: int, view: Matrix | None = None
-    ) -> Iterator[Landed]:
-        """Update every row of `width` vectors in the caller's units, by its entries or `view`."""
+    def run_pass(self, recursion: Stepper) -> None:
+        """Update every row in the caller's units, by the copy if there is one."""
         # Late replies carry over to the next pass, so the matrix must meet the same carrier again.
         if self._carrier is None or self._carrier.recursion is not recursion:
             self._carrier = Carrier(recursion, self.unit)
-        self._carrier.rider, rows = self.rider, 0
-        for sent, products in (view or self.matrix).run_pass(self._carrier):
-            rows += sent.shape[1] * self.matrix.passes_for(len(sent))
-            yield Landed(sent[:width], products[:width])
-        self.passes += rows / self.size
+        self._carrier.rider = self.rider
+        self.passes += (self.working if self.on_copy else self.matrix).run_pass(self._carrier)
 
     def count(self, passes: int) -> None:
         """Note the products that a compiled loop has made with the working matrix."""

@@ -97,10 +97,9 @@ def first_solver(
     ):
         # Where products are cheap beside the steps' own work, the lookout's are the better buy.
         cheap_lookout = CHEAP_VECTOR <= working.vector_cost < 1
-        sweeps = RowSweeps(
-            reader, vouches=start is None and not (criterion.by_size or cheap_lookout)
-        )
-        return sweeps, _opening(reader, stream, given, count)
+        # A copy has other eigenvalues, of which the lookout knows and the sweeps do not.
+        vouches = start is None and not (criterion.by_size or cheap_lookout or reader.on_copy)
+        return RowSweeps(reader, vouches=vouches), _opening(reader, stream, given, count)
     costly_read = working.vector_cost < CHEAP_VECTOR and not reader.matrix.is_light
     block = _KRYLOV_BLOCK if costly_read else 1
     width = len(given) + min(max(count - len(given), 0), block)

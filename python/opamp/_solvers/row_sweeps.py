@@ -8,6 +8,7 @@ from opamp import _core
 from opamp._iterators.block_sphere import BlockSphereEstimate, inverse_root
 from opamp._iterators.recursion import Recursion
 from opamp._matrices.basis import inner_products, lengths
+from opamp._solvers.anchored import Anchor, Anchored
 from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch
 from opamp._solvers.reader import Reader
 from opamp._solvers.solver import Block, Method, Proposal, Solver
@@ -40,6 +41,7 @@ class RowSweeps(Solver):
         self._estimate = BlockSphereEstimate(vectors * math.sqrt(reader.size))
         noise = reader.spread * reader.unit
         self._recursion = Recursion(self._estimate, noise=noise, centre=reader.summary.centre)
+        self._anchored = Anchored(self._recursion)
         self._before = np.empty_like(vectors)
         # The recursion would first move a good start away.
         far_off = self._watch.outlier(values[0]) <= 2 and self._watch.suits_start(self._latest)
@@ -49,7 +51,9 @@ class RowSweeps(Solver):
         reader, before = self._reader, self._before
         before[:] = self._recursion.x
         gram, projection = np.zeros((2, len(before), len(before)))
-        for sent, products in reader.run_pass(self._recursion, len(before)):
+        reader.run_pass(self._anchored)
+        while self._anchored.landed:
+            sent, products = self._anchored.landed.pop()
             gram += inner_products(sent, sent)
             projection += inner_products(sent, np.ascontiguousarray(products)) / reader.unit
         whitening = inverse_root(gram)
@@ -66,6 +70,11 @@ class RowSweeps(Solver):
     def anchor(self, products: Floats) -> Proposal | None:
         vectors = self._latest.vectors
         values, _, _, misfits = _core.rayleigh_ritz(vectors, products)
+        if self._reader.on_copy:
+            # These misfits are mostly the copy's, and say nothing of the movement.
+            self._anchored.anchor = Anchor(vectors, products * self._reader.unit)
+            self._watch.allow(float(misfits.max()))
+            return Proposal(values, vectors, misfits, mixed=True, emerged=self._watch.emerged)
         if self._calibration != _MISFIT_PER_MOVEMENT or self._movement == 0:
             # Twice now they have moved less than they err, as rounding or asymmetry make them.
             self._opening = Block(vectors, products)

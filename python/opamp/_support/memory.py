@@ -3,9 +3,7 @@
 import math
 import mmap
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,22 +14,10 @@ from opamp._support.cgroups import memory_room
 # Asking the system takes longer than filling an array smaller than this.
 _NEGLIGIBLE_BYTES = 1 << 20
 
-_claimants: ContextVar[int] = ContextVar("claimants", default=1)
-
 
 def free_memory() -> float:
     """Return the bytes that can be had without swapping or passing a container's limit."""
-    return min(_machine_memory(), memory_room()) / _claimants.get()
-
-
-@contextmanager
-def memory_shared_by(processes: int) -> Iterator[None]:
-    """Count on only a share of what is free, as that many processes claim it at the same time."""
-    token = _claimants.set(processes)
-    try:
-        yield
-    finally:
-        _claimants.reset(token)
+    return min(_machine_memory(), memory_room())
 
 
 def _machine_memory() -> float:

@@ -14,11 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from opamp._inference.tables.entries import Axis, Entries, Oriented
+from opamp._inference.tables.observed import Observed, completed_part, observed_part
 from opamp._inference.tables.whitening import Whitening
-from opamp._matrices.arrays import row_blocks
-from opamp._matrices.tables.dense import DenseTable
+from opamp._matrices.arrays import as_float64
 from opamp._matrices.tables.interface import Standardisation, Table
-from opamp._support.memory import free_memory
 from opamp._support.types import Floats
 
 # A table of up to this many entries can be copied densely, whatever its kind.
@@ -50,7 +49,7 @@ def pattern_matters(table: Table, whitening: Whitening) -> bool:
     if rows * columns <= _SMALL_TABLE:
         # A signal whose squared singular value is √(p/n) shows above the noise.
         return bool(squares.sum() > min(math.sqrt(columns / rows), _LARGE_SHARE * columns))
-    affordable = table.is_dense and 2 * 8 * rows * columns < free_memory()
+    affordable = table.is_dense and table.has_room(bytes_per_entry=8)
     return affordable and bool(squares.sum() > _LARGE_SHARE * columns)
 
 
@@ -59,40 +58,37 @@ def complete(
 ) -> tuple[Entries, int]:
     """Return a copy with the zero-filled table's mean and less noise, and its baseline's rank."""
     view = whitening.view
-    entries = np.empty(view.shape)
-    everything = slice(0, columns.length)
-    for part in row_blocks(*table.shape):
-        own = slice(*np.searchsorted(rows.active, [part.start, part.stop]))
-        block = table.centred_block(part, everything, how.centres) * how.multipliers
-        entries[own] = columns.gather(block)[rows.active[own] - part.start]
-
     # The fit is made in units of an observed entry's noise.
     row_noise = np.sqrt(view.row_variances / rows.shares)
     column_noise = np.sqrt(view.column_variances / columns.shares)
-    entries /= row_noise[:, None]
-    entries /= column_noise
-    left, right, _ = _choose_baseline(entries, 1 / row_noise, whitening)
-    for part in row_blocks(*view.shape):
-        baseline = left[part] @ right.T
-        residuals = np.nan_to_num(entries[part] - baseline, copy=False)
-        baseline *= np.outer(rows.shares[part], columns.shares / columns.shares.mean())
-        entries[part] = (baseline + residuals) * np.outer(row_noise[part], column_noise)
-
-    copy = DenseTable(entries)
-    plain = Standardisation(np.zeros(view.shape[1]), np.ones(view.shape[1]), None)
-    exact = Oriented(
-        copy.framed(plain), copy.by_features, rows.compact(), columns.compact(), view.exact.reads
+    by_sample = {"row_noise": rows.spread_out(row_noise)}
+    by_feature = {
+        "centres": how.centres,
+        "multipliers": how.multipliers,
+        "column_noise": columns.spread_out(column_noise),
+    }
+    entries = Observed(
+        table.converted(observed_part, by_sample, by_feature), rows, columns, view.exact.reads
     )
+    left, right, _ = _choose_baseline(entries, 1 / row_noise, whitening)
+    del entries
+
+    by_sample |= {"left": rows.spread_out(left.T), "row_shares": rows.spread_out(rows.shares)}
+    by_feature["right"] = columns.spread_out(right.T)
+    by_feature["column_shares"] = columns.spread_out(columns.shares / columns.shares.mean())
+    copy = table.converted(completed_part, by_sample, by_feature)
+    plain = Standardisation(np.zeros(columns.length), np.ones(columns.length), None)
+    exact = Oriented(copy.framed(plain), copy.by_features, rows, columns, view.exact.reads)
     return Entries(exact, exact.with_stored(copy.squared(plain)), None), left.shape[1] - 1
 
 
-def _choose_baseline(entries: Floats, constant: Floats, whitening: Whitening) -> Baseline:
+def _choose_baseline(entries: Observed, constant: Floats, whitening: Whitening) -> Baseline:
     """Return the baseline of the lowest rank that fits as well as that of all the outliers."""
     lowest, highest = 1, len(whitening.values)
     best = _fit_baseline(entries, constant, whitening, highest)
-    if highest > lowest and _has_blocks(entries):
+    if highest > lowest and _has_blocks(entries.gaps()):
         # A component of pure noise takes this share of the squares.
-        chance = whitening.edge / whitening.level / entries.shape[1]
+        chance = whitening.edge / whitening.level / whitening.view.shape[1]
         limit = best.noise * (1 + chance)
         while lowest < highest:
             middle = (lowest + highest) // 2
@@ -103,59 +99,56 @@ def _choose_baseline(entries: Floats, constant: Floats, whitening: Whitening) ->
     return best
 
 
-def _has_blocks(entries: Floats) -> bool:
+def _has_blocks(gaps: Oriented) -> bool:
     """Tell whether the gaps have a pattern beyond each row's and column's share of them."""
-    pattern = np.isfinite(entries).astype(np.float32)
-    pattern -= np.outer(pattern.mean(axis=1), pattern.mean(axis=0)) / pattern.mean()
-    edge = float(pattern.std()) * sum(map(math.sqrt, pattern.shape))
-    vector = pattern[np.square(pattern).sum(axis=1).argmax()]
+    by_row, by_column = gaps.rows.shares, gaps.columns.shares / gaps.columns.shares.mean()
+
+    # The pattern is 1 where an entry is observed, less the outer product of those shares.
+    def times(vector: Floats) -> Floats:
+        return as_float64(
+            vector.sum() - gaps.times(vector[None])[0] - by_row * (by_column @ vector)
+        )
+
+    def transposed_times(vector: Floats) -> Floats:
+        seen = vector.sum() - gaps.transposed_times(vector[None])[0]
+        return as_float64(seen - by_column * (by_row @ vector))
+
+    squares = by_row * (len(by_column) - 2 * times(by_column) - by_row * (by_column @ by_column))
+    edge = math.sqrt(max(squares.mean(), 0) / len(by_column)) * sum(map(math.sqrt, gaps.shape))
+    vector = transposed_times(np.eye(1, len(by_row), int(squares.argmax()))[0])
     for _ in range(_POWER_STEPS):
-        vector = (pattern @ (vector / (np.linalg.norm(vector) or 1))) @ pattern
+        vector = transposed_times(times(vector / (np.linalg.norm(vector) or 1)))
     return math.sqrt(np.linalg.norm(vector)) > _BEYOND_EDGE * edge
 
 
-def _fit_baseline(entries: Floats, constant: Floats, whitening: Whitening, count: int) -> Baseline:
+def _fit_baseline(
+    entries: Observed, constant: Floats, whitening: Whitening, count: int
+) -> Baseline:
     """Fit probabilistic PCA of this rank, by variational Bayes."""
-    rows, columns = entries.shape
+    rows, columns = whitening.view.shape
     shares = whitening.view.exact.rows.shares
     scores = (whitening.left[:count] / whitening.view.gains).T
     scores /= np.sqrt(np.square(scores).mean(axis=0))
     left = np.column_stack([scores, np.ones(rows)]) * constant[:, None]
     left_squares = left[:, :, None] * left[:, None]
     # The loadings' sizes are learnt, so that a component which fits nothing fades.
-    sizes, noise = np.full(count + 1, float(np.nanvar(entries))), whitening.level * shares.mean()
+    sizes, noise = np.full(count + 1, entries.variance), whitening.level * shares.mean()
     freedom = max(shares.sum() * columns - (count + 1) * (rows + columns), rows + columns)
     for _ in range(_MOST_SWEEPS):
-        whitening.view.exact.reads.passes += 3
-        precisions, sums = _sums(entries.T, left, left_squares)
+        precisions, sums = entries.sums(left, left_squares, for_rows=False)
         right, right_squares = _posteriors(precisions / noise + np.diag(1 / sizes), sums / noise)
         sizes = right_squares.mean(axis=0).diagonal().clip(_LEAST_NOISE * noise)
-        precisions, sums = _sums(entries, right, right_squares)
+        precisions, sums = entries.sums(right, right_squares, for_rows=True)
         sums = sums[:, :count] - precisions[:, :count, count] * constant[:, None]
         prior = np.eye(count) / np.square(constant)[:, None, None]
         means, squares = _posteriors(precisions[:, :count, :count] / noise + prior, sums / noise)
         left[:, :count] = means
         left_squares = left[:, :, None] * left[:, None]
         left_squares[:, :count, :count] = squares
-        residual = sum(
-            float(np.nansum(np.square(entries[part] - left[part] @ right.T)))
-            for part in row_blocks(rows, columns)
-        )
-        before, noise = noise, max(residual / freedom, _LEAST_NOISE)
+        before, noise = noise, max(entries.residual_squares(left, right) / freedom, _LEAST_NOISE)
         if abs(noise - before) < _LEAST_GAIN * before:
             break
     return Baseline(left, right, noise)
-
-
-def _sums(entries: Floats, factors: Floats, squares: Floats) -> tuple[Floats, Floats]:
-    """Return each row's sums, over its observed entries, of `squares` and of entry × factor."""
-    size = factors.shape[1]
-    precisions, sums = np.empty((len(entries), size * size)), np.empty((len(entries), size))
-    for part in row_blocks(*entries.shape):
-        seen = ~np.isnan(entries[part])
-        precisions[part] = seen @ squares.reshape(len(squares), -1)
-        sums[part] = np.where(seen, entries[part], 0) @ factors
-    return precisions.reshape(-1, size, size), sums
 
 
 def _posteriors(precisions: Floats, sums: Floats) -> tuple[Floats, Floats]:

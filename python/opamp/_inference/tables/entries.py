@@ -53,10 +53,6 @@ class Axis:
         """Keep all, as wholly observed."""
         return cls.of(np.ones(length))
 
-    def compact(self) -> Axis:
-        """Return the axis of a copy that holds only these."""
-        return Axis.of(self.shares)
-
     def spread_out(self, vectors: Floats) -> Floats:
         """Return the vectors at full length, with zeros where there is no data."""
         if len(self.active) == self.length:

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from opamp import _core
 from opamp._matrices.arrays import kernel_reads, lies_by_columns
+from opamp._matrices.tables.copies import repays_copy
 from opamp._matrices.tables.framed import Framed, Pieced, frame_features
-from opamp._matrices.tables.interface import Standardisation, Table, Tally
+from opamp._matrices.tables.interface import Standardisation, Tally, merge_tallies
+from opamp._matrices.tables.local import LocalTable
 from opamp._support.memory import free_memory, is_mapped
 from opamp._support.seeds import rounding_key
 from opamp._support.types import Floats
@@ -25,15 +27,16 @@ _VECTOR_SECONDS, _DISK_SECONDS = 0.045e-9, 1e-9
 _CONVERTED_ENTRIES, _STREAMED_ENTRIES = 1 << 20, 1 << 24
 # A copy takes its rows in pairs.
 _PIECE_GRAIN = 4
-# Below this the table itself stays in the caches.
-_FEWEST_COPIED_ENTRIES = 1 << 21
-# A copy pads its rows to whole groups of 32 columns, which shorter ones would not repay.
-_SHORTEST_COPIED_ROW = 64
 # These put a feature's spread within about 12%. A very wide table can afford fewer.
 _SAMPLED_ROWS, _FEWEST_SAMPLED_ROWS, _SAMPLED_ENTRIES = 32, 4, 1 << 22
 
 
-class DenseTable(Table):
+def count_sampled(shape: tuple[int, int]) -> int:
+    """Return from how many samples to guess the features' sizes."""
+    return min(_SAMPLED_ROWS, max(_SAMPLED_ENTRIES // shape[1], _FEWEST_SAMPLED_ROWS), shape[0])
+
+
+class DenseTable(LocalTable):
     """A two-dimensional array. What the kernels cannot read is converted a piece at a time."""
 
     is_dense = True
@@ -46,18 +49,15 @@ class DenseTable(Table):
         self._streams = is_mapped(array) and array.nbytes > free_memory()
         self.seconds = array.size * (_READ_SECONDS if self._in_place else _CONVERT_SECONDS)
         self.seconds += array.nbytes * _DISK_SECONDS * self._streams
-        self.vector_cost = array.size * _VECTOR_SECONDS / self.seconds
+        self.vector_cost = array.size * _VECTOR_SECONDS / (self.seconds or 1)
 
     def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
         total = np.zeros((len(Tally._fields), self.shape[1]))
         for rows, entries in self._pieces(slice(0, len(self._stored))):
             features = rows if self.by_features else slice(None)
             own = np.ascontiguousarray(guess[:, features])
-            part = _core.tally_dense(entries, self.by_features, gaps, own, copy, rows.start)
-            largest = np.maximum(Tally(*part).largest, Tally(*total).largest[features])
-            with np.errstate(over="ignore", invalid="ignore"):
-                total[:, features] += part
-            Tally(*total).largest[features] = largest
+            part = _core.tally_dense(entries, self.by_features, gaps, own, copy, rows.start, -1)
+            merge_tallies(total[:, features], part)
         return Tally(*total)
 
     def framed(self, how: Standardisation) -> Framed:
@@ -103,6 +103,10 @@ class DenseTable(Table):
             lambda rows: ((part, frame(entries, part)) for part, entries in self._pieces(rows)),
         )
 
+    def part(self, rows: slice, *, of_features: bool) -> LocalTable:
+        index = (slice(None), rows) if of_features else (rows, slice(None))
+        return DenseTable(self._array[index], None if self._mask is None else self._mask[index])
+
     def block(self, samples: slice, features: slice) -> Floats:
         return self._converted((samples, features))
 
@@ -113,9 +117,7 @@ class DenseTable(Table):
         return entries
 
     def sample(self, stream: np.random.Generator) -> Floats:
-        samples = self.shape[0]
-        affordable = max(_SAMPLED_ENTRIES // self.shape[1], _FEWEST_SAMPLED_ROWS)
-        count = min(_SAMPLED_ROWS, affordable, samples)
+        samples, count = self.shape[0], count_sampled(self.shape)
         if not self.by_features:
             return self._converted(np.sort(stream.choice(samples, count, replace=False)))
         # Each sample lies all over the memory, but its neighbours come for nothing.
@@ -124,10 +126,7 @@ class DenseTable(Table):
         return np.concatenate([self._converted(slice(at, at + count // runs)) for at in starts])
 
     def allocate_copy(self, seed: int) -> _core.NarrowTable | None:
-        entries = self._array.size
-        if entries < _FEWEST_COPIED_ENTRIES or self.stored_shape[1] < _SHORTEST_COPIED_ROW:
-            return None
-        if 2 * entries > free_memory():
+        if not (repays_copy(*self.stored_shape) and self.has_room(bytes_per_entry=1)):
             return None
         try:
             return _core.NarrowTable(*self.stored_shape, rounding_key(seed))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +20,18 @@ class Exchanged(NamedTuple):
 
     along: Floats
     sums: Floats
+
+
+class TableStep(Protocol):
+    """A step of a recursion, whose `vectors` any rows may be exchanged with."""
+
+    vectors: Floats
+
+    def offsets(self, rows: slice) -> Floats:
+        """Return those for some rows."""
+
+    def land(self, rows: slice, done: Exchanged) -> None:
+        """Take in both products of some rows."""
 
 
 class Framed(ABC):
@@ -54,6 +66,14 @@ class Framed(ABC):
     def multiply_transposed(self, vectors: Floats) -> Floats:
         """Return ``vectors @ self``."""
         return self.exchange(self.all_rows, None, vectors, keeps=False, spreads=True).sums
+
+    def run_pass(self, launch: Callable[[], TableStep], blocks: list[slice]) -> float:
+        """Step until every row has landed, and return the passes that this counts as."""
+        for rows in blocks:
+            step = launch()
+            offsets = step.offsets(rows)
+            step.land(rows, self.exchange(rows, step.vectors, offsets, keeps=True, spreads=True))
+        return 1.0
 
 
 class Compiled(Framed):
@@ -120,6 +140,33 @@ class Pieced(Framed):
                 (part, piece.scaled(by_row[part], by_column)) for part, piece in self._pieces(rows)
             ),
         )
+
+
+class Transposed(Framed):
+    """Rows that are stored as columns. They are read all at once, and twice for both products."""
+
+    def __init__(self, columns: Framed) -> None:
+        self._columns, self.shape = columns, (columns.shape[1], columns.shape[0])
+
+    def exchange(
+        self,
+        rows: slice,
+        vectors: Floats | None,
+        offsets: Floats | None = None,
+        *,
+        keeps: bool,
+        spreads: bool,
+    ) -> Exchanged:
+        assert rows == self.all_rows
+        along = offsets if vectors is None else self._columns.multiply_transposed(vectors)
+        assert along is not None
+        if vectors is not None and offsets is not None:
+            along += offsets
+        sums = self._columns.multiply(along) if spreads else np.empty((0, self.shape[1]))
+        return Exchanged(along if keeps else along[:0], sums)
+
+    def scaled(self, by_row: Floats, by_column: Floats) -> Framed:
+        return Transposed(self._columns.scaled(by_column, by_row))
 
 
 def frame_features(

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp import _core
-from opamp._matrices.arrays import row_blocks
 from opamp._matrices.tables.framed import Framed
 from opamp._support.types import Floats
 
 Test = Callable[[Floats], NDArray[np.bool_]]
+#: A table's narrow copy, into which only that kind of table looks.
+Copy: TypeAlias = Any
+#: Arrays whose last axis runs along the samples or the features, by the names of some arguments.
+Arrays: TypeAlias = Mapping[str, Any]
 
 
 class Tally(NamedTuple):
@@ -25,6 +27,22 @@ class Tally(NamedTuple):
     squares: Floats
     largest: Floats
     missing: Floats
+
+
+def merge_tallies(total: Floats, more: Floats) -> Floats:
+    """Take the stacked tally of further samples into `total`."""
+    largest = np.maximum(Tally(*total).largest, Tally(*more).largest)
+    with np.errstate(over="ignore", invalid="ignore"):
+        total += more
+    Tally(*total).largest[:] = largest
+    return total
+
+
+class Totals(NamedTuple):
+    """What some entries give for each of their samples and features, on the last axis, or None."""
+
+    by_sample: Any
+    by_feature: Any
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,11 @@ class Standardisation:
     @property
     def centred_fills(self) -> Floats | None:
         return None if self.fills is None else self.fills - self.centres
+
+    def of(self, features: slice) -> Standardisation:
+        """Return that of some features."""
+        fills = None if self.fills is None else self.fills[features]
+        return Standardisation(self.centres[features], self.multipliers[features], fills)
 
 
 @dataclass(frozen=True)
@@ -76,6 +99,8 @@ class Table(ABC):
         that. Only their ratios to other such estimates matter.
     is_dense
         Whether it holds every entry, so that a dense copy is of about its own size.
+    is_spread
+        Whether other processes hold it, of which some may be late.
     row_labels, column_labels
         The names that came with it.
     """
@@ -84,7 +109,7 @@ class Table(ABC):
     by_features: bool
     seconds: float
     vector_cost: float
-    is_dense = False
+    is_dense = is_spread = False
     row_labels: Sequence[Hashable] | None = None
     column_labels: Sequence[Hashable] | None = None
 
@@ -93,7 +118,7 @@ class Table(ABC):
         return (self.shape[1], self.shape[0]) if self.by_features else self.shape
 
     @abstractmethod
-    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
+    def tally(self, guess: Floats, *, gaps: bool, copy: Copy | None) -> Tally:
         """Read the table, given each feature's shift and factor, and fill `copy` on the way.
 
         Unless `gaps` are expected, a missing entry may make its feature's sums NaN.
@@ -125,22 +150,46 @@ class Table(ABC):
         """Return the entries of a few samples, if a guess at the features' sizes would help."""
         return None
 
-    def allocate_copy(self, seed: int) -> _core.NarrowTable | None:
+    def allocate_copy(self, seed: int) -> Copy | None:
         """Return an empty narrow copy, if one would pay and fit."""
         return None
 
-    def rough(self, how: Standardisation) -> Rough | None:
-        """Return a quicker form that needs no copy, if there is one."""
+    def rough(self, how: Standardisation, share: float = 1.0) -> Rough | None:
+        """Return a quicker form that needs no copy, if there is one.
+
+        The table is that `share` of one to which `how` gives a norm of 1.
+        """
         return None
 
+    @abstractmethod
+    def rough_copy(self, copy: Copy, guess: Floats, how: Standardisation) -> Rough | None:
+        """Return the copy that a tally has filled with `guess`, standardised as it is read."""
+
+    @abstractmethod
     def find(self, test: Test) -> tuple[int, int] | None:
         """Return the place of the first entry that passes `test`."""
-        for samples in row_blocks(*self.shape):
-            passed = test(self.block(samples, slice(0, self.shape[1])))
-            if passed.any():
-                row, column = np.unravel_index(passed.argmax(), passed.shape)
-                return samples.start + int(row), int(column)
-        return None
+
+    @abstractmethod
+    def over_parts(
+        self,
+        work: Callable[..., Totals],
+        by_sample: Arrays,
+        by_feature: Arrays,
+        merge: Callable[[Any, Any], Any] | None = None,
+    ) -> Totals:
+        """Have picklable `work` read each part of the table where it lies, in one pass.
+
+        A part has some of the stored rows, and gets its share of the arrays as keyword arguments.
+        Totals for the stored columns are added up, unless there is a `merge`.
+        """
+
+    @abstractmethod
+    def converted(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
+        """Return the table in which each part is what `work` makes of it, in the same way."""
+
+    @abstractmethod
+    def has_room(self, bytes_per_entry: int) -> bool:
+        """Tell whether a copy would leave as much memory free as it takes."""
 
     def describe_place(self, row: int, column: int) -> str:
         """Word an entry's place for an error."""

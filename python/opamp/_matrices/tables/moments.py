@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp import _core
-from opamp._matrices.tables.interface import Table, Tally
+from opamp._matrices.tables.interface import Copy, Table, Tally
 from opamp._support.checks import describe
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats
@@ -44,7 +43,7 @@ class Moments:
 
 
 def measure_features(
-    table: Table, copy: _core.NarrowTable | None, seed: int, *, scaled: bool, fills: bool
+    table: Table, copy: Copy | None, seed: int, *, scaled: bool, fills: bool
 ) -> Moments:
     """Read the table once, or again if it is not as its sample was. Refuse what is not finite.
 

@@ -7,7 +7,8 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.genotypes import COUNT_OF_CODE, SAMPLES_PER_BYTE, Genotypes, bytes_per_site
 from opamp._matrices.tables.framed import Framed, frame_features
-from opamp._matrices.tables.interface import Rough, Standardisation, Table, Tally
+from opamp._matrices.tables.interface import Rough, Standardisation, Tally
+from opamp._matrices.tables.local import LocalTable
 from opamp._support.types import Floats
 
 # The code of a missing genotype.
@@ -17,7 +18,7 @@ _SECONDS_PER_ENTRY, _VECTOR_COST = 0.06e-9, 0.4
 _FLOAT_ROUNDING = 5e-7
 
 
-class PackedTable(Table):
+class PackedTable(LocalTable):
     """Samples × sites. Each site's four codes are standardised, and never its entries."""
 
     by_features = True
@@ -44,7 +45,7 @@ class PackedTable(Table):
     def framed(self, how: Standardisation) -> Framed:
         return self._frame(how, quick=False)
 
-    def rough(self, how: Standardisation) -> Rough:
+    def rough(self, how: Standardisation, share: float = 1.0) -> Rough:
         no_errors = (np.zeros(self.shape[1]), np.zeros(self.shape[0]))
         return Rough(self._frame(how, quick=True), *no_errors, _FLOAT_ROUNDING, _VECTOR_COST)
 
@@ -55,6 +56,12 @@ class PackedTable(Table):
     def gaps(self) -> Framed:
         levels = np.tile(1.0 * np.isnan(COUNT_OF_CODE), (self.shape[1], 1))
         return self._with_levels(levels, np.ones(self.shape[1]), quick=False)
+
+    def part(self, rows: slice, *, of_features: bool) -> LocalTable:
+        if of_features:
+            return PackedTable(Genotypes(self._packed[rows], self.shape[0]))
+        packed = self._packed[:, rows.start // SAMPLES_PER_BYTE : bytes_per_site(rows.stop)]
+        return PackedTable(Genotypes(packed, rows.stop - rows.start))
 
     def block(self, samples: slice, features: slice) -> Floats:
         first, skipped = divmod(samples.start, SAMPLES_PER_BYTE)

@@ -11,7 +11,8 @@ from opamp import _core
 from opamp._matrices.arrays import as_float64, kernel_reads
 from opamp._matrices.sparse import SparseMatrix
 from opamp._matrices.tables.framed import Framed, frame_features
-from opamp._matrices.tables.interface import Rough, Standardisation, Table, Tally, Test
+from opamp._matrices.tables.interface import Rough, Standardisation, Tally, Test
+from opamp._matrices.tables.local import LocalTable
 from opamp._support.checks import check_real_dtype
 from opamp._support.types import Floats
 from opamp._support.vectors import norm
@@ -26,7 +27,7 @@ _MOST_REMOVED, _FLOAT_RANGE = 4.0, 1e15
 _BLOCK_ENTRIES = 1 << 16
 
 
-class SparseTable(Table):
+class SparseTable(LocalTable):
     """Centring is a correction of rank one, so the zeros stay unstored."""
 
     vector_cost = _VECTOR_COST
@@ -62,12 +63,13 @@ class SparseTable(Table):
     def framed(self, how: Standardisation) -> Framed:
         return self._frame(how, quick=False)
 
-    def rough(self, how: Standardisation) -> Rough | None:
+    def rough(self, how: Standardisation, share: float = 1.0) -> Rough | None:
         # What centring takes away has left its rounding, beside a table of norm 1.
         removed = self.shape[0] * norm(how.centres * how.multipliers) ** 2
         sizes = how.multipliers[how.multipliers > 0]
         if (
-            removed > _MOST_REMOVED
+            removed > _MOST_REMOVED * share
+            or len(sizes) == 0
             or not 1 / _FLOAT_RANGE < sizes.min() <= sizes.max() < _FLOAT_RANGE
         ):
             return None
@@ -113,6 +115,25 @@ class SparseTable(Table):
         return frame_features(
             table, np.ones_like(shifts), shifts, self.shape[0], by_rows=self.by_features
         )
+
+    def part(self, rows: slice, *, of_features: bool) -> LocalTable:
+        if self.by_features != of_features:
+            csr = SparseMatrix(self._table).csr
+            self.by_features = of_features
+            self._adopt(csr.tocsc() if of_features else csr)
+        _, indices, starts, width = self._arrays
+        own = starts[rows.start : rows.stop + 1]
+        shape = (width, len(own) - 1) if of_features else (len(own) - 1, width)
+        if own[0] < 0 or own[-1] > len(indices) or (np.diff(own) < 0).any():
+            raise ValueError(f"table is a sparse matrix whose arrays do not fit {self.shape}")
+        # SciPy's own slices and constructors would copy the entries.
+        part, stored = type(self._table)(shape, dtype=self._table.dtype), slice(own[0], own[-1])
+        part.data, part.indices, part.indptr = (
+            self._table.data[stored],
+            indices[stored],
+            own - own[0],
+        )
+        return SparseTable(part)
 
     def block(self, samples: slice, features: slice) -> Floats:
         return as_float64(self._table[samples, features].astype(np.float64).toarray())

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from opamp import _core
 from opamp._matrices.basis import combinations, inner_products, orthonormal
-from opamp._matrices.tables.standard import StandardTable
+from opamp._matrices.tables.interface import Standardisation, Table, Totals
+from opamp._matrices.tables.standard import StandardTable, standard_block
 from opamp._solvers.solver import Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
-from opamp._support.progress import Report
+from opamp._support.progress import Report, ignore_progress
 from opamp._support.types import Floats
 
 #: A decomposition holds this many matrices of the shorter side's size, its block included.
@@ -26,6 +28,8 @@ _GRADED = 1e-6
 # last value is so many times that, since no value can then cross it and each correction gains much.
 _FLOAT32_ERROR, _GAP_IN_ERRORS = 1e-6, 20
 _BLOCK_ENTRIES = 1 << 19
+
+_Blocks: TypeAlias = Callable[[int], Iterator[Floats]]
 
 
 class Direct(Solver):
@@ -87,28 +91,66 @@ class Direct(Solver):
         return math.inf
 
     def _by_gram_matrix(self, dtype: type[np.floating[Any]]) -> tuple[Floats, Floats]:
-        gram = np.zeros(self._reader.normal.shape)
-        for block in self._blocks(len(gram) // 2, dtype):
-            gram += block.T @ block
-        values, columns = np.linalg.eigh(gram)
+        values, columns = np.linalg.eigh(self._sum_up(partial(_gram_matrix, dtype=dtype), np.add))
         return values[::-1], columns.T[::-1]
 
     def _by_factor(self) -> tuple[Floats, Floats]:
-        factor = np.empty((0, self._reader.size))
-        for block in self._blocks(2 * self._reader.size, np.float64):
-            factor = np.asarray(np.linalg.qr(np.concatenate([factor, block]), mode="r"))
-        _, singular, vectors = np.linalg.svd(factor, full_matrices=False)
+        _, singular, vectors = np.linalg.svd(self._sum_up(_factor, _stack), full_matrices=False)
         return np.square(singular), vectors
 
-    def _blocks(self, least_height: int, dtype: type[np.floating[Any]]) -> Iterator[NDArray[Any]]:
-        """Yield the table's blocks, with the shorter side along their rows."""
-        size, length = self._reader.size, max(self._table.table.shape)
-        height, whole = max(_BLOCK_ENTRIES // size, least_height), slice(0, size)
+    def _sum_up(self, reduce: Callable[..., Floats], merge: Callable[..., Floats]) -> Any:
+        """Reduce the table to a matrix of its shorter side, in its parts if they lie that way."""
+        table, how = self._table.table, self._table.how
         self._reader.passes += 1
+        work = partial(_totals, reduce=reduce, on_features=self._on_features)
+        arrays = {name: array for name, array in vars(how).items() if array is not None}
+        if table.is_spread and table.by_features != self._on_features:
+            totals = table.over_parts(work, {}, arrays, merge)
+        else:
+            totals = work(table, report=self._report, **arrays)
+        return totals.by_feature if self._on_features else totals.by_sample
+
+
+def _totals(
+    table: Table,
+    *,
+    reduce: Callable[..., Floats],
+    on_features: bool,
+    centres: Floats,
+    multipliers: Floats,
+    fills: Floats | None = None,
+    report: Report = ignore_progress,
+) -> Totals:
+    how = Standardisation(centres, multipliers, fills)
+    size, length = table.shape[::-1] if on_features else table.shape
+
+    def blocks(least_height: int) -> Iterator[Floats]:
+        """Yield the table's blocks, with the shorter side along their rows."""
+        height, whole = max(_BLOCK_ENTRIES // size, least_height), slice(0, size)
         for begin in range(0, length, height):
-            self._report(0.9 * begin / length, "forming the Gram matrix")
+            report(0.9 * begin / length, "forming the Gram matrix")
             part = slice(begin, min(begin + height, length))
-            if self._on_features:
-                yield self._table.block(part, whole).astype(dtype, copy=False)
+            if on_features:
+                yield standard_block(table, how, part, whole)
             else:
-                yield self._table.block(whole, part).astype(dtype, copy=False).T
+                yield standard_block(table, how, whole, part).T
+
+    reduced = reduce(blocks, size)
+    return Totals(None, reduced) if on_features else Totals(reduced, None)
+
+
+def _gram_matrix(blocks: _Blocks, size: int, dtype: type[np.floating[Any]]) -> Floats:
+    gram = np.zeros((size, size))
+    for block in blocks(size // 2):
+        entries = block.astype(dtype, copy=False)
+        gram += entries.T @ entries
+    return gram
+
+
+def _factor(blocks: _Blocks, size: int) -> Floats:
+    return functools.reduce(_stack, blocks(2 * size), np.empty((0, size)))
+
+
+def _stack(factor: Floats, rows: Floats) -> Floats:
+    """Return the triangular factor of the two together."""
+    return np.asarray(np.linalg.qr(np.concatenate([factor, rows]), mode="r"))

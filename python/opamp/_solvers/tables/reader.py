@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from opamp._matrices.tables.interface import Rough
 from opamp._matrices.tables.normal import Normal
 from opamp._solvers.criterion import ROUNDING, Criterion
 from opamp._solvers.reader import Reader
+from opamp._solvers.tables.stepper import TableStepper
 from opamp._support.types import Floats
 
 #: Products err by the rounding of σ₁², so a later component is judged by no less than this share.
@@ -108,35 +109,21 @@ class NormalReader(Reader):
         self._latest = (vectors, self.read_both_ways(vectors))
         return self._latest[1].sums / self.unit
 
-    def read_both_ways(self, vectors: Floats) -> Exchanged:
-        """Return both products with the table, in its own units."""
+    def read_both_ways(self, vectors: Floats, *, exactly: bool = True) -> Exchanged:
+        """Return both products with the table or its working form, in its own units."""
         self.passes += self.normal.passes_for(len(vectors))
-        return self.normal.exchange(vectors, keeps=True)
+        return (self.normal if exactly else self._working_normal).exchange(vectors, keeps=True)
 
-    def run_blocks(
-        self,
-        blocks: list[slice],
-        launch: Callable[[int], tuple[Floats, Floats]],
-        land: Callable[[int, Floats, Floats], None],
-    ) -> None:
-        """Read each block of the table once, with the vectors and offsets of `launch`."""
-        rider = self.rider
-        riders = np.empty((0, self.size)) if rider is None else rider.vectors()
-        products = np.zeros_like(riders)
-        for block, rows in enumerate(blocks):
-            vectors, offsets = launch(block)
-            along, sums = self.normal.rows.exchange(
-                rows,
-                np.concatenate([vectors, riders]),
-                np.concatenate([offsets, np.zeros((len(riders), offsets.shape[1]))]),
-                keeps=True,
-                spreads=True,
-            )
-            land(block, along[: len(vectors)], sums[: len(vectors)])
-            products += sums[len(vectors) :]
-        self.passes += 1
-        if rider is not None:
-            self._advance(rider, products / self.unit)
+    def run_blocks(self, stepper: TableStepper, blocks: list[slice]) -> None:
+        """Update every row of the working form."""
+        stepper.rider = rider = self.rider
+        self.passes += self._working_normal.rows.run_pass(stepper, blocks)
+        if rider is not None and rider.is_done():
+            self.rider = None
+
+    @property
+    def _working_normal(self) -> Normal:
+        return cast(Normal, self.working)
 
     def products_of(self, vectors: Floats) -> Exchanged:
         """Return both products, in the table's units, of vectors that the last exact read spans."""

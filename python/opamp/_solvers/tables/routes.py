@@ -27,6 +27,8 @@ _COPY_SHARE = 0.12
 _SPARE_BYTES = 100e6
 # With this share of all the components, the result alone is of a decomposition's size.
 _MANY_COMPONENTS = 0.1
+# A spread table is summed up where it lies if it has this many stored rows for each column.
+_TALL = 50
 # The longer side saves a read in every product, until its basis costs more than that: with this
 # many entries in the components. A basis for fewer than ten is hardly smaller.
 _LARGEST_BASIS, _FEWEST_COMPONENTS, _CROSSING_RATIO = 500_000, 10, 3
@@ -42,6 +44,11 @@ _BLOCK_COST, _WIDEST_BLOCK = 0.75, 10
 def suits_direct(table: Table, count: int, *, may_copy: bool) -> bool:
     """Tell whether LAPACK on the shorter side is fastest, and within the memory's limit."""
     short, long = sorted(table.shape)
+    if table.is_spread and count < _MANY_COMPONENTS * short:
+        # Each part returns a Gram matrix, or else its entries would have to travel.
+        rows, columns = table.stored_shape
+        if rows < _TALL * columns:
+            return False
     needed = direct.COPIES * 8 * short * short
     if needed > _SPARE_BYTES:
         allowed = _SPARE_BYTES + may_copy * short * long
@@ -79,10 +86,16 @@ def first_solver(
     """Return an iterative solver and its opening."""
     count, cost = criterion.count, reader.working.vector_cost
     solver: Solver
-    if (
-        not (reader.on_copy or reader.normal.crossed)
+    quicker = (
+        not reader.on_copy
         and table.seconds >= _SHORTEST_SWEEP_SECONDS
-        and count <= min(_SWEEP_COST / cost, _WIDEST_SWEEP, min(table.shape) / _ROWS_PER_OUTLIER)
+        and count <= _SWEEP_COST / cost
+    )
+    # Only sweeps can go on while a worker is late.
+    if (
+        (quicker or table.is_spread)
+        and not reader.normal.crossed
+        and count <= min(_WIDEST_SWEEP, min(table.shape) / _ROWS_PER_OUTLIER)
     ):
         solver, width = TableSweeps(reader, count), count
     else:

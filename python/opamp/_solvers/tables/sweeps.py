@@ -11,9 +11,11 @@ from opamp import _core
 from opamp._iterators.block_sphere import inverse_root
 from opamp._iterators.table_recursion import TableRecursion
 from opamp._matrices.basis import combinations, inner_products, lengths
+from opamp._solvers.anchored import Anchor
 from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch
 from opamp._solvers.solver import BASIS_BYTES, Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
+from opamp._solvers.tables.stepper import TableStepper
 from opamp._support.types import Floats
 from opamp._theory.schedules import block_bounds
 
@@ -68,17 +70,15 @@ class TableSweeps(Solver):
     def start(self, opening: Block) -> Proposal | None:
         reader, self._handed = self._reader, opening
         vectors = opening.vectors * math.sqrt(reader.size)
-        along, sums = reader.read_both_ways(vectors / self._noise)
-        self._recursion = TableRecursion(vectors, along, sums, self._blocks)
+        along, sums = reader.read_both_ways(vectors / self._noise, exactly=False)
+        self._stepper = TableStepper(TableRecursion(vectors, along, sums), reader.unit, None)
         self._before = opening.vectors
         return self._propose()
 
     def step(self, goals: Floats, passes: float) -> Proposal | None:
-        recursion, noise = self._recursion, self._noise
+        self._stepper.noise = self._noise
         with np.errstate(all="ignore"):
-            self._reader.run_blocks(
-                self._blocks, lambda block: recursion.launch(block, noise), recursion.land
-            )
+            self._reader.run_blocks(self._stepper, self._blocks)
             proposal = self._propose()
         if proposal is None:
             return None
@@ -88,6 +88,8 @@ class TableSweeps(Solver):
     def anchor(self, products: Floats) -> Proposal | None:
         vectors = self._before
         self._handed = Block(vectors, products)
+        if self._reader.on_copy:
+            return self._begin_again(vectors, products)
         if self._calibration != _MISFIT_PER_MOVEMENT or not self._movement:
             return None
         values, _, _, misfits = _core.rayleigh_ritz(vectors, products)
@@ -97,6 +99,17 @@ class TableSweeps(Solver):
     def handover(self) -> Block:
         return self._handed
 
+    def _begin_again(self, read: Floats, products: Floats) -> Proposal | None:
+        """The sums have taken in the rough form's errors, so they are set from the exact read."""
+        reader = self._reader
+        values, _, vectors, misfits = _core.rayleigh_ritz(read, products)
+        along, sums = reader.products_of(vectors)
+        if (recursion := TableRecursion.settled(vectors, along, sums, self._noise)) is None:
+            return None
+        self._stepper = TableStepper(recursion, reader.unit, Anchor(vectors, along))
+        self._watch.allow(float(misfits.max()))
+        return Proposal(values, read, misfits, mixed=True, emerged=self._watch.emerged)
+
     @property
     def _noise(self) -> float:
         """What the table is divided by, to have noise of variance 1/m."""
@@ -105,7 +118,8 @@ class TableSweeps(Solver):
 
     def _propose(self) -> Proposal | None:
         """The sums lie half a step beyond A, whose quotients they give exactly."""
-        sums, whitening = self._recursion.sums, inverse_root(self._recursion.gram)
+        recursion = self._stepper.recursion
+        sums, whitening = recursion.sums, inverse_root(recursion.gram)
         projection = whitening @ inner_products(sums, sums) @ whitening
         if not np.isfinite(projection).all():
             return None

@@ -1,0 +1,135 @@
+"""Where a rank's rows come from, and how it does a task on them."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from opamp._cluster.messages import Answer, RecipeBody, Task, Traits
+from opamp._cluster.orders import Order, Part, on_rows
+
+Heartbeat: TypeAlias = Callable[[], None]
+
+
+@dataclass(frozen=True)
+class SharedFile:
+    """A file that every rank can read, with the options of `load_matrix` or `load_table`."""
+
+    path: str | os.PathLike[str]
+    format: str | None = None
+    key: str | None = None
+    progress: bool = False
+    transpose: bool = False
+    log_normalize: bool = False
+
+
+def as_shared_file(given: object) -> SharedFile | None:
+    """Return the file that the caller's argument names, if it names one."""
+    if isinstance(given, str | os.PathLike):
+        return SharedFile(given)
+    return given if isinstance(given, SharedFile) else None
+
+
+@dataclass
+class _Piece:
+    """Rows that are soon read, and what the recipes have made of them."""
+
+    rows: slice
+    made: dict[int | None, Any] = field(default_factory=dict)
+
+
+class Source(ABC):
+    """A worker's own block, or a shared file.
+
+    Attributes
+    ----------
+    loaded
+        Of a file: what has its labels.
+    notices
+        Sentences on how a file was read, which are for rank 0 to pass on.
+    """
+
+    traits: Traits
+    loaded: Any = None
+    notices: tuple[str, ...] = ()
+
+    def __init__(self) -> None:
+        self._pieces: dict[tuple[int, int], list[_Piece]] = {}
+        self._recipes: dict[int, RecipeBody] = {}
+
+    @abstractmethod
+    def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Any]]:
+        """Yield the pieces of some rows, each with its subject.
+
+        Rows are numbered as in the whole of that `size`, in which an own block begins at `first_held`.
+        """
+
+    def perform(self, task: Task, order: Order, heartbeat: Heartbeat) -> Answer:
+        """Do a task, calling `heartbeat` after each piece."""
+        self._take_in(task)
+
+        def parts(run: slice, by_row: Any) -> Iterator[Part]:
+            for piece in self._within(run, task):
+                own = slice(piece.rows.start - run.start, piece.rows.stop - run.start)
+                yield order.work(self._made(piece, task.subject), **on_rows(by_row, own))
+                heartbeat()
+
+        return Answer(
+            [order.join(parts(*both)) for both in zip(task.runs, task.by_row, strict=True)]
+        )
+
+    def _take_in(self, task: Task) -> None:
+        held = {(rows.start, rows.stop) for rows in task.held}
+        self._pieces = {span: pieces for span, pieces in self._pieces.items() if span in held}
+        self._recipes.update(task.recipes)
+        for key in task.dropped:
+            del self._recipes[key]
+            for pieces in self._pieces.values():
+                for piece in pieces:
+                    piece.made.pop(key, None)
+
+    def _within(self, run: slice, task: Task) -> Iterator[_Piece]:
+        for rows in task.held:
+            if run.start <= rows.start < run.stop:
+                if (span := (rows.start, rows.stop)) not in self._pieces:
+                    pieces = self.cut(rows, task.held[0].start, task.size)
+                    self._pieces[span] = [_Piece(part, {None: base}) for part, base in pieces]
+                yield from self._pieces[span]
+
+    def _made(self, piece: _Piece, key: int | None) -> Any:
+        if key is not None and key not in piece.made:
+            make, parent = self._recipes[key]
+            piece.made[key] = make(self._made(piece, parent))
+        return piece.made[key]
+
+
+@dataclass(frozen=True)
+class Holding:
+    """What a job's workers hold: a matrix's rows or a table's.
+
+    Attributes
+    ----------
+    name
+        That of the caller's argument.
+    sub_blocks
+        Into how many steps each of so many workers cuts a pass over its rows.
+    grain
+        A sub-block begins a multiple of this many rows into its run.
+    """
+
+    name: str
+    own: Callable[[object], Source]
+    shared: Callable[[SharedFile], Source]
+    is_square: bool
+    sub_blocks: Callable[[int], int]
+    grain: int = 1
+
+    def open(self, given: object) -> Source:
+        """Return a worker's source."""
+        if given is None:
+            raise TypeError(f"{self.name} must be a path or this worker's rows, got None")
+        file = as_shared_file(given)
+        return self.own(given) if file is None else self.shared(file)

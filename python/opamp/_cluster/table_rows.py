@@ -1,0 +1,70 @@
+"""A table's standardised rows on the workers, who return both products from one read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from opamp._cluster.orders import ByRow, Order, Part, Recipe
+from opamp._cluster.rows import ClusterRows
+from opamp._cluster.table_pieces import exchange
+from opamp._matrices.tables.framed import Exchanged, Framed, TableStep
+from opamp._support.types import Floats
+
+
+class ClusterFramed(Framed):
+    """What `subject` makes of each piece. Further scales go out with each order, not for good."""
+
+    def __init__(
+        self, rows: ClusterRows, subject: Recipe, scales: tuple[Floats, Floats] | None = None
+    ) -> None:
+        self._rows, self._subject, self._scales = rows, subject, scales
+        self.shape = (rows.pool.size, rows.pool.width)
+
+    def exchange(
+        self,
+        rows: slice,
+        vectors: Floats | None,
+        offsets: Floats | None = None,
+        *,
+        keeps: bool,
+        spreads: bool,
+    ) -> Exchanged:
+        assert rows == self.all_rows, "only `run_pass` reads some of the rows"
+        by_row = {} if offsets is None else {"offsets": offsets}
+        if self._scales is not None:
+            by_row["scales"] = self._scales[0]
+            vectors = None if vectors is None else vectors * self._scales[1]
+        order = Order(partial(exchange, vectors=vectors, keeps=keeps, spreads=spreads), passes=1)
+        along, sums = self._rows.gather(self._subject, order, **by_row)
+        assert along is not None
+        return Exchanged(along, sums if self._scales is None else sums * self._scales[1])
+
+    def scaled(self, by_row: Floats, by_column: Floats) -> Framed:
+        before = self._scales or (np.ones(1), np.ones(1))
+        return ClusterFramed(self._rows, self._subject, (before[0] * by_row, before[1] * by_column))
+
+    def run_pass(self, launch: Callable[[], TableStep], blocks: list[slice]) -> float:
+        """The workers' sub-blocks stand in for `blocks`, and late ones carry over."""
+        assert self._scales is None, "sweeps read the rows as they were framed"
+        return self._rows.run_pass(self._subject, launch, lambda runs: _Step(launch()))
+
+
+class _Step:
+    def __init__(self, step: TableStep) -> None:
+        self._step = step
+        work = partial(exchange, vectors=step.vectors, keeps=True, spreads=True)
+        self.order = Order(work, passes=1)
+
+    def by_row(self, run: slice) -> ByRow:
+        return {"offsets": self._step.offsets(run)}
+
+    def land(self, parts: list[tuple[slice, Part]], *, last: bool) -> None:
+        for run, (along, sums) in parts:
+            assert along is not None
+            self._step.land(run, Exchanged(along, sums))
+
+    def cancel(self) -> None:
+        """A table's step holds nothing open."""

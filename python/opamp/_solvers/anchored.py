@@ -1,0 +1,73 @@
+"""Feed a recursion from a narrow copy, which errs only on what lies beside an anchor."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from opamp._matrices.basis import combinations, inner_products
+from opamp._matrices.stepping import Request, Stepper
+from opamp._support.types import Floats, Rows
+
+
+class Landed(NamedTuple):
+    """On a finished step's rows: the recursion's vectors, and their products."""
+
+    sent: Floats
+    products: Floats
+
+
+class Anchor(NamedTuple):
+    """Orthonormal vectors V, and their exact products."""
+
+    vectors: Floats
+    products: Floats
+
+
+@dataclass(frozen=True)
+class _Remainder(Request):
+    """A request for the product with x − wV, since a late reply outlives its anchor."""
+
+    anchor: Anchor
+    weights: Floats
+
+
+class Anchored:
+    """A recursion whose products are M x ≈ w MV + Q (x − wV), once there is an `anchor`.
+
+    Attributes
+    ----------
+    landed
+        The finished steps. Whoever reads them clears the list.
+    """
+
+    def __init__(self, recursion: Stepper) -> None:
+        self._recursion = recursion
+        self.anchor: Anchor | None = None
+        self.landed: list[Landed] = []
+
+    def launch(self, rows: Rows) -> Request:
+        request = self._recursion.launch(rows)
+        if (anchor := self.anchor) is None:
+            return request
+        weights = inner_products(request.vectors, anchor.vectors)
+        remainder = request.vectors - combinations(weights, anchor.vectors)
+        return _Remainder(**{**vars(request), "vectors": remainder}, anchor=anchor, weights=weights)
+
+    def land(self, request: Request, products: Floats) -> None:
+        sent = request.vectors[:, request.rows].copy(order="C")
+        if isinstance(request, _Remainder):
+            vectors, exact = (part[:, request.rows].copy(order="C") for part in request.anchor)
+            sent += combinations(request.weights, vectors)
+            products = products + combinations(request.weights, exact)
+        self.landed.append(Landed(sent, products))
+        self._recursion.land(request, products)
+
+    def twin(self, request: Request) -> Request:
+        if not isinstance(request, _Remainder):
+            return self._recursion.twin(request)
+        whole = request.vectors + combinations(request.weights, request.anchor.vectors)
+        twin = self._recursion.twin(dataclasses.replace(request, vectors=whole))
+        return dataclasses.replace(request, stamp=twin.stamp)
+
+    def cancel(self, request: Request) -> None:
+        self._recursion.cancel(request)
