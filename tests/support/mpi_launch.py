@@ -101,7 +101,7 @@ def _end_survivors(folder):
 
 
 def scenario(name, ranks, folder, *, status=0, **options):
-    """Run a function of mpi_ranks.py, and return what it gave on each rank that finished."""
+    """Run a function of mpi_ranks.py or a dotted one, and return what each finished rank saw."""
     done = mpiexec(ranks, SCRIPT, name, status, folder=folder, **options)
     assert done.returncode == status, done.stderr
     paths = Path(folder).glob("seen.*")

@@ -1,5 +1,6 @@
 """What the ranks of the MPI tests run: `mpi_ranks.py SCENARIO STATUS`, in a folder of its own."""
 
+import importlib
 import os
 import pickle
 import signal
@@ -281,6 +282,7 @@ if __name__ == "__main__":
 
     world = MPI.COMM_WORLD
     Path(f"pid.{world.rank}").write_text(str(os.getpid()))
-    outcome = globals()[sys.argv[1]](world)
+    module, _, name = sys.argv[1].rpartition(".")
+    outcome = getattr(importlib.import_module(module or __name__), name)(world)
     Path(f"seen.{world.rank}").write_bytes(pickle.dumps(outcome))
     opamp.mpi.finish(int(sys.argv[2]))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from opamp._matrices.tables import dense
+from opamp._matrices.tables import copies
 from opamp._solvers.tables import routes, search
 
 ROUTES = ("direct", "float32", "exact", "copy", "crossed", "sweeps")
@@ -14,8 +14,8 @@ def route(request, monkeypatch):
     monkeypatch.setattr(search, "suits_direct", lambda *_, **__: name in ("direct", "float32"))
     monkeypatch.setattr(search, "suits_float32", lambda *_: name == "float32")
     monkeypatch.setattr(search, "suits_crossing", lambda *_: name == "crossed")
-    copies = name in ("copy", "crossed")
-    monkeypatch.setattr(dense, "_FEWEST_COPIED_ENTRIES", 0 if copies else 1 << 60)
+    copied = name in ("copy", "crossed")
+    monkeypatch.setattr(copies, "_FEWEST_COPIED_ENTRIES", 0 if copied else 1 << 60)
     if name == "sweeps":
         monkeypatch.setattr(routes, "_SHORTEST_SWEEP_SECONDS", 0)
         monkeypatch.setattr(routes, "_SWEEP_COST", 10)

@@ -15,7 +15,7 @@ import opamp
 from misfits import unexplained
 from opamp._inference import engine
 from opamp._inference.tables import completion
-from opamp._matrices.tables import dense
+from opamp._matrices.tables import copies
 from table_reference import pack_genotypes
 
 TABLE, TRUTH = misfits.table(0, n=300, p=400, strengths=(5, 4, 3))
@@ -85,7 +85,7 @@ def test_every_kind_of_table(share, completes, monkeypatch):
 def test_the_narrow_copy_changes_nothing(noise, layout, monkeypatch):
     table = layout(low_rank((300, 200), noise)[0])
     exact = opamp.bayes_pca(table)
-    monkeypatch.setattr(dense, "_FEWEST_COPIED_ENTRIES", 0)
+    monkeypatch.setattr(copies, "_FEWEST_COPIED_ENTRIES", 0)
     fit = opamp.bayes_pca(table)
     assert fit.rank == exact.rank == 3
     assert unexplained(exact.scores, fit.scores) < 0.02 * exact.variances.mean()

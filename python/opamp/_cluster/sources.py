@@ -64,7 +64,7 @@ class Source(ABC):
     def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Any]]:
         """Yield the pieces of some rows, each with its subject.
 
-        Rows are numbered as in the whole of that `size`, in which an own block begins at `first_held`.
+        Rows are numbered as in the whole of that `size`, where an own block has `first_held`.
         """
 
     def perform(self, task: Task, order: Order, heartbeat: Heartbeat) -> Answer:

@@ -21,9 +21,10 @@ class _Trip:
 
 @dataclass(frozen=True)
 class _LadenRequest(Request):
-    """A request whose last vectors are those of `trip`."""
+    """A request whose last vectors are those of `trip`, in place of the recursion's `own`."""
 
     trip: _Trip
+    own: Request
 
 
 class Carrier:
@@ -42,7 +43,8 @@ class Carrier:
         if self._trip is None or self._trip.rider is not self.rider:
             self._trip = _Trip(self.rider)
         vectors = np.concatenate([request.vectors, self._trip.vectors])
-        return _LadenRequest(**{**vars(request), "vectors": vectors}, trip=self._trip)
+        rest = (request.stamp, request.correction, request.channel)
+        return _LadenRequest(request.rows, vectors, *rest, self._trip, request)
 
     def land(self, request: Request, products: Floats) -> None:
         width = len(request.correction)
@@ -62,4 +64,12 @@ class Carrier:
 
 
 def _unladen(request: Request) -> Request:
-    return dataclasses.replace(request, vectors=request.vectors[: len(request.correction)])
+    if not isinstance(request, _LadenRequest):
+        return request
+    return dataclasses.replace(
+        request.own,
+        rows=request.rows,
+        vectors=request.vectors[: len(request.correction)],
+        stamp=request.stamp,
+        correction=request.correction,
+    )

@@ -32,6 +32,8 @@ class ContractionWatch:
     _NOISE_PRECISION = 0.02
     # Outliers that hold more of the spectrum's variance take Lanczos only a handful of passes.
     _DOMINANT_SHARE = 0.5
+    # At or below this, an eigenvalue from the bulk's other side has captured a vector.
+    _CAPTURED = 0.0
 
     def __init__(self, reader: Reader) -> None:
         self._size, self._centre, self._spread = reader.size, reader.centre, reader.spread
@@ -78,7 +80,7 @@ class ContractionWatch:
         self.emerged = misfits[-1] < EMERGED_SINE * outlier * self.noise
         rising = outlier > max(self._last_outlier + self._LEAST_RISE, self._EMERGING)
         self._last_outlier = outlier
-        if not outlier > 0:
+        if not outlier > self._CAPTURED:
             return False
         if outlier <= 2:
             # Sweeps that settle within the bulk have found no fixed point of the model.

@@ -30,7 +30,7 @@ class Triplets(NamedTuple):
 
 def from_features(solution: Solution, reader: NormalReader) -> Triplets:
     """Complete eigenvectors of XᵀX."""
-    return _measured(solution.vectors, *reader.products_of(solution.vectors))
+    return _measured(*reader.products_of(solution.vectors))
 
 
 def from_samples(
@@ -40,7 +40,7 @@ def from_samples(
 
     `fine` is the quickest form of the rows whose products have six digits.
     """
-    loadings, products = reader.products_of(solution.vectors)
+    vectors, loadings, products = reader.products_of(solution.vectors)
     singular = lengths(loadings)
     ratio = min(_WIDEST_RATIO, (_NEGLIGIBLE * solution.tol / ROUNDING) ** (1 / 3))
     reader.passes += 1
@@ -50,7 +50,7 @@ def from_samples(
         del loadings
         # Subtracting before the product leaves it only the residual, of which few digits matter.
         squares = np.square(lengths(scores))
-        remainders = scores - combinations(squares[:, None] * mixing, solution.vectors)
+        remainders = scores - combinations(squares[:, None] * mixing, vectors)
         misfits = lengths(table.loadings_of(remainders, fine))
         return Triplets(components, scores, misfits / squares)
     # Beyond the rank a loading is only rounding, and what QR leaves of it is in the null space.

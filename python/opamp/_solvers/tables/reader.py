@@ -125,10 +125,14 @@ class NormalReader(Reader):
     def _working_normal(self) -> Normal:
         return cast(Normal, self.working)
 
-    def products_of(self, vectors: Floats) -> Exchanged:
-        """Return both products, in the table's units, of vectors that the last exact read spans."""
+    def products_of(self, vectors: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return vectors that the last exact read spans, to rounding, and both their products.
+
+        Those are in the table's units.
+        """
         assert self._latest is not None
         (read, done), self._latest = self._latest, None
         weights = inner_products(vectors, read) @ np.linalg.inv(inner_products(read, read))
         weights[np.abs(weights) < _ROUNDED_WEIGHT] = 0
-        return Exchanged(*(combinations(weights, part) for part in done))
+        along, sums = (combinations(weights, part) for part in done)
+        return combinations(weights, read), along, sums

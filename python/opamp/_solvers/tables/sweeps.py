@@ -12,7 +12,7 @@ from opamp._iterators.block_sphere import inverse_root
 from opamp._iterators.table_recursion import TableRecursion
 from opamp._matrices.basis import combinations, inner_products, lengths
 from opamp._solvers.anchored import Anchor
-from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch
+from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, implied_strength
 from opamp._solvers.solver import BASIS_BYTES, Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
 from opamp._solvers.tables.stepper import TableStepper
@@ -23,6 +23,8 @@ from opamp._theory.schedules import block_bounds
 _MOST_BLOCKS, _FEWEST_BLOCKS = 16, 4
 # Near the fixed point, a misfit is about this share of the last sweep's movement × the gap.
 _MISFIT_PER_MOVEMENT = 0.5
+# Beyond this strength that share falls in inverse proportion, as the sweeps contract faster.
+_STRONG = 1.6
 # After a misfit has been measured, the next estimate errs on the safe side by this.
 _CAUTION = 1.3
 # Vectors made from a Gram matrix with a wider range than this would not be orthogonal.
@@ -31,6 +33,9 @@ _LEAST_SHARE = 1e-4
 
 class TableWatch(ContractionWatch):
     """Noise of variance s² puts an outlier at s²(m + d) + s²√(md)(λ + 1/λ)."""
+
+    # After a coarse first sweep, the least of several values still lies about the centre.
+    _CAPTURED = -1.0
 
     def __init__(self, reader: NormalReader) -> None:
         super().__init__(reader)
@@ -58,6 +63,8 @@ class TableSweeps(Solver):
 
     method: Method = "opamp"
     pace = ROUND_ROBIN_PACE
+    # A sweep gains so much that one more, spent near a rough form's own error, is mostly lost.
+    anchor_at = 5.0
 
     def __init__(self, reader: NormalReader, width: int) -> None:
         self._reader, self._watch = reader, TableWatch(reader)
@@ -103,7 +110,7 @@ class TableSweeps(Solver):
         """The sums have taken in the rough form's errors, so they are set from the exact read."""
         reader = self._reader
         values, _, vectors, misfits = _core.rayleigh_ritz(read, products)
-        along, sums = reader.products_of(vectors)
+        vectors, along, sums = reader.products_of(vectors)
         if (recursion := TableRecursion.settled(vectors, along, sums, self._noise)) is None:
             return None
         self._stepper = TableStepper(recursion, reader.unit, Anchor(vectors, along))
@@ -130,7 +137,8 @@ class TableSweeps(Solver):
         values = squares[::-1] / self._reader.unit
         moved = vectors - combinations(inner_products(vectors, self._before), self._before)
         gaps = np.maximum(values - self._reader.centre, self._watch.noise)
-        movements = lengths(moved) * gaps
+        weakest = implied_strength(self._watch.outlier(float(values[-1])))
+        movements = lengths(moved) * gaps * min(_STRONG / weakest, 1)
         self._before, self._handed = vectors, Block(vectors)
         self._movement = float(movements.max())
         misfits = self._calibration * movements
