@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from opamp._cluster.errors import RankError
-from opamp._cluster.parts import Assembly, Packed, pack
+from opamp._cluster.parts import Assembly, Packed, is_part, pack
 
 #: Duplicating the communicator would be a collective call, so one tag is set aside instead.
 TAG = 32023
 
 # Polling then adds about a twentieth to a wait, and a long one wakes 200 times a second.
 _SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 5e-5, 5e-3, 0.1
-# Some transports move data only during MPI calls, so nobody naps while a transfer moves. One that
-# has stood still for a few of the other side's longest naps is waiting for a busy rank.
-_SECONDS_OF_STANDSTILL, _NAP_IN_STANDSTILL = 4 * _LONGEST_NAP, 1e-3
+# Some transports move data only during MPI calls, so nobody naps while a message in parts moves.
+# One that has stood still for a few of the other side's longest naps is waiting for a busy rank.
+_SECONDS_OF_STANDSTILL, _NAP_IN_TRANSFER = 4 * _LONGEST_NAP, 1e-3
 # Enough to hide the handshake of one part behind the others.
 _PARTS_AT_ONCE = 4
 
@@ -107,10 +107,10 @@ class Link:
         """Rest between two polls, in a wait that has lasted or may last `scale` seconds."""
         longest = _LONGEST_NAP
         if self._sends or self._inbound:
-            if time.monotonic() - self._moved_at < _SECONDS_OF_STANDSTILL:
+            if self._in_parts() and time.monotonic() - self._moved_at < _SECONDS_OF_STANDSTILL:
                 os.sched_yield()
                 return
-            longest = _NAP_IN_STANDSTILL
+            longest = _NAP_IN_TRANSFER
         time.sleep(max(_SHORTEST_NAP, min(_NAP_SHARE * scale, longest)))
 
     def poll(self) -> list[tuple[int, int, object]]:
@@ -133,6 +133,10 @@ class Link:
         arrived = self._early
         self._early = [entry for entry in arrived if entry[1] > self.job]
         return [entry for entry in arrived if entry[1] <= self.job]
+
+    def _in_parts(self) -> bool:
+        receiving = any(inbound.assembly.open for inbound in self._inbound.values())
+        return receiving or any(is_part(sends[-1][1]) for sends in self._sends.values())
 
     def _probe(self) -> bool:
         try:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from opamp._cluster.cores import Placement
-from opamp._cluster.orders import ByRow, Part
+from opamp._cluster.orders import ByRow, Order, Part
 
 #: What a recipe does, and the key of its parent.
 RecipeBody: TypeAlias = tuple[Callable[[Any], Any], int | None]
@@ -46,12 +46,13 @@ class Hello:
     free_memory: float = math.inf
 
 
-@dataclass(frozen=True)
-class Task:
-    """Do the order last sent on `runs` of rows, each made up of sub-blocks that are `held`.
+class Task(NamedTuple):
+    """Do an order on `runs` of rows, each made up of sub-blocks that are `held`.
 
     Attributes
     ----------
+    order
+        None for a large one, which has gone ahead in a message of its own.
     subject
         The key of the recipe on whose result the order works, or None for the rows themselves.
     by_row
@@ -62,6 +63,7 @@ class Task:
         The recipes that the worker has yet to hear of, and the keys of those that it may forget.
     """
 
+    order: Order | None
     subject: int | None
     runs: list[slice]
     by_row: list[ByRow]

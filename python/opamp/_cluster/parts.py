@@ -34,10 +34,15 @@ def pack(message: object, *, copy: bool = False) -> Packed:
         return False
 
     body = pickle.dumps(message, 5, buffer_callback=stays_inside)
-    if not apart and len(body) <= PART_BYTES:
+    if not apart and len(body) < _LEAST_BYTES_APART:
         return [body]
     wholes = [memoryview(body), *apart]
     return [pickle.dumps(_Contents([whole.nbytes for whole in wholes])), *_parts(wholes)]
+
+
+def is_part(buffer: object) -> bool:
+    """Tell whether a buffer of `pack`'s belongs to a large message."""
+    return isinstance(buffer, memoryview)
 
 
 def _parts(wholes: list[memoryview]) -> list[memoryview]:

@@ -136,18 +136,29 @@ class WorkerPool:
         order: Order,
         by_row: Callable[[slice], ByRow],
     ) -> None:
-        """Send runs of rows to idle members. They share one copy of the order."""
+        """Send runs of rows to idle members. They share one copy of a large order."""
         if not self._cores_shared:
             self._share_cores()
         packed, key = self._link.pack(order), None if subject is None else subject.key
+        is_large = len(packed) > 1
         for member, runs in tasks.items():
             held = [rows for blocks in member.sub_blocks for rows in blocks]
             shares = [by_row(run) for run in runs]
-            task = Task(key, runs, shares, held, self.size, member.threads, *member.brief(subject))
+            task = Task(
+                None if is_large else order,
+                key,
+                runs,
+                shares,
+                held,
+                self.size,
+                member.threads,
+                *member.brief(subject),
+            )
             member.task, member.passes = task, order.passes
             member.round, member.asked_at, member.heard_at = self.round, self.clock, self.clock
             if member.rank:
-                self._link.post(member.rank, packed)
+                if is_large:
+                    self._link.post(member.rank, packed)
                 self._link.send(member.rank, task)
             elif self.file is not None:
                 self._accept(member, self.file.perform(task, order, lambda: None))

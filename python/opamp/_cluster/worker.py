@@ -60,7 +60,9 @@ class Worker:
                 if isinstance(message, Order):
                     order = message
                 # A task with the verdict behind it is no longer wanted.
-                elif isinstance(message, Task) and order is not None and not self._inbox:
+                elif isinstance(message, Task) and not self._inbox:
+                    order = order or message.order
+                    assert order is not None
                     limit.set(message.threads)
                     began = self._last_heartbeat = time.monotonic()
                     self._link.send(0, source.perform(message, order, self._send_heartbeat_if_due))

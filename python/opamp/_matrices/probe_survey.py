@@ -22,6 +22,9 @@ _SETTLED_BY_TWO_PROBES = 1e-10
 _MOST_PROBES = 5
 # Without the rows' norms, four probes put the noise level within about 1/√(8n).
 _PROBES_FOR_NORM = 4
+# A sampled centre this near zero is taken for zero, as most are. Its error alone, a fiftieth of the
+# noise at n = 2000, can cost the sweeps a third more passes.
+_CHANCE_IN_ERRORS = 3
 
 
 def survey_by_probes(matrix: Matrix, seed: int) -> Summary:
@@ -44,10 +47,7 @@ def survey_by_probes(matrix: Matrix, seed: int) -> Summary:
             break
 
     if diagonal is None:
-        traces = [
-            dot(probe / size, product) for probe, product in zip(probes, products, strict=True)
-        ]
-        diagonal = np.full(size, np.mean(traces))
+        diagonal = np.full(size, _sampled_centre(probes, products))
     centre = float((diagonal / size).sum())
     on_diagonal = root_mean_square(diagonal)
     # Subtracting the diagonal's share from the norm loses the digits when it dominates.
@@ -65,6 +65,13 @@ def survey_by_probes(matrix: Matrix, seed: int) -> Summary:
         passes=passes,
         scale_is_sampled=scale is None,
     )
+
+
+def _sampled_centre(probes: Floats, products: Floats) -> float:
+    size = probes.shape[1]
+    centre = float(np.mean(list(map(dot, probes / size, products))))
+    error = _probed_scale(products) * math.sqrt(2 / probes.size)
+    return centre if abs(centre) > _CHANCE_IN_ERRORS * error else 0.0
 
 
 def _probed_scale(products: Floats) -> float:
