@@ -37,6 +37,7 @@ WRITERS: dict[str, Callable[[store.Results], str]] = {
     "crowding": other_tables.crowding,
     "import-time": other_tables.import_time,
     "stragglers": other_tables.stragglers,
+    "cluster-machine": other_tables.cluster_machine,
     "cluster-costs": other_tables.cluster_costs,
 }
 

@@ -65,14 +65,15 @@ def measure(case: Case, scale: Scale) -> store.Record | None:
 
 def main() -> None:
     options = parse_arguments()
-    results = store.resume(options.out, machine.describe_machine(), whole_run=not options.only)
     setting = {"date": machine.today(), "shrink": options.shrink}
     setting["versions"] = machine.describe_versions()
     everything = [(suite, case) for suite, cases in SUITES.items() for case in cases]
+    wanted = set(options.only or SUITES)
+    chosen = [(suite, case) for suite, case in everything if {suite, case.name} & wanted]
+    suites = {suite for suite, _ in chosen} if options.only else None
+    results = store.resume(options.out, machine.describe_machine(), suites)
     records, failed = results["cases"], []
-    for suite, case in everything:
-        if options.only and not {suite, case.name} & set(options.only):
-            continue
+    for suite, case in chosen:
         if (figures := measure(case, Scale(options.shrink))) is None:
             failed.append(case.name)
             records.pop(case.name, None)

@@ -2,6 +2,7 @@
 
 A record carries its own date and versions, since cases can be run again one by one. A timed case
 has "draws", one for each matrix, which map each entrant to its "seconds", one for each round.
+The cluster suite has a page of its own, so its records name their machine, which may be another.
 """
 
 import json
@@ -14,6 +15,7 @@ Results = dict[str, Any]
 
 LATEST = Path(__file__).resolve().parent / "results" / "latest.json"
 SHRUNK = LATEST.with_name("shrunk.json")
+SELF_CONTAINED = "cluster"
 
 # An object with none inside it. It goes on one line, which keeps the file and its diffs short.
 _INNERMOST = re.compile(r"\{[^{}]*\}")
@@ -33,13 +35,13 @@ def save(results: Results, path: Path) -> None:
     unfinished.replace(path)
 
 
-def resume(path: Path, machine: dict[str, Any], *, whole_run: bool) -> Results:
-    """Return the results that a run adds to. Only a whole run may replace another machine's."""
+def resume(path: Path, machine: dict[str, Any], suites: set[str] | None) -> Results:
+    """Return the results that a run of some `suites` adds to. A whole run replaces any."""
     if path.exists():
         results = load(path)
-        if results["machine"] == machine:
+        if results["machine"] == machine or suites == {SELF_CONTAINED}:
             return results
-        if not whole_run:
+        if suites is not None:
             raise SystemExit(
                 f"{path} is from {results['machine']}, and this is {machine}; "
                 "run every case, or choose another file with --out"

@@ -8,6 +8,7 @@ add_library(opamp STATIC
   src/integer_triangle.cpp
   src/lanczos.cpp
   src/lookout.cpp
+  src/places.cpp
   src/mixture.cpp
   src/narrow_triangle.cpp
   src/sparse_product.cpp

@@ -17,11 +17,15 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 import opamp
+import opamp.mpi
 from opamp._cluster.blocks import MATRIX
 from opamp._cluster.driver import Waits, run_job
+from opamp._cluster.jobs import EigenJob
 from opamp._cluster.link import Link
 from opamp._cluster.matrix import ClusterMatrix
 from opamp._cluster.messages import Verdict
+from opamp._jobs.eigenpairs import EigenSearch
+from opamp._solvers import routes as matrix_routes
 from opamp._solvers.tables import routes, search
 
 Floats = NDArray[np.float64]
@@ -31,6 +35,8 @@ SLOWDOWN = 10
 # A spell lasts this many times as long as a worker's rows take: half a second at 50 ms.
 SPELL_IN_PRODUCTS = 10
 WORLD = MPI.COMM_WORLD
+# A solver that waits gains nothing from sub-blocks.
+IN_ONE_CALL = dataclasses.replace(MATRIX, sub_blocks=lambda _: 1)
 
 
 class Paced:
@@ -101,8 +107,14 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
                 beside.append(length)
                 basis.append(product / length)
 
-    in_one_call = dataclasses.replace(MATRIX, sub_blocks=lambda _: 1)
-    return run_job(Lanczos(), block, None, Waits(), in_one_call).result
+    return run_job(Lanczos(), block, None, Waits(), IN_ONE_CALL).result
+
+
+def checked_lanczos(block: Paced | None) -> Any:
+    """opamp's own Krylov solver, which waits too, and makes the same checks as the sweeps."""
+    with mock.patch.object(matrix_routes, "_WIDEST_SWEEP", 0):
+        job = EigenJob(EigenSearch(1, tol=TOL))
+        return run_job(job, block, None, Waits(), IN_ONE_CALL).result
 
 
 def passes(options: argparse.Namespace) -> dict[str, Any]:
@@ -129,14 +141,17 @@ def stragglers(options: argparse.Namespace) -> dict[str, Any]:
             block = Paced(np.array(rows), options.pace, options.slow_share, [trial, WORLD.rank])
         (value, products), waiting = timed(partial(waiting_lanczos, block, len(matrix)), block)
         pair, ours = timed(partial(opamp.mpi.leading_eigenpair, block, tol=TOL), block)
+        checked, checking = timed(partial(checked_lanczos, block), block)
         assert pair.converged
-        assert abs(pair.value - value) < TOL
+        assert checked.converged
+        assert max(abs(pair.value - value), abs(checked.values[0] - value)) < TOL
         late = sum(w.late_replies for w in pair.workers) / sum(w.replies for w in pair.workers)
         facts = {"passes": round(pair.passes, 2), "late_share": round(late, 3)}
         draws.append(
             {
                 "opamp": {"seconds": [round(ours, 4)], **facts},
                 "Lanczos": {"seconds": [round(waiting, 4)], "passes": products},
+                "checked": {"seconds": [round(checking, 4)], "passes": checked.passes},
             }
         )
     return {"pace": options.pace, "slow_share": options.slow_share, "draws": draws}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from reporting.markdown import table
 from reporting.spreads import facts, median_seconds, peers, ratios, seconds, spread, suite
-from store import Results
+from store import SELF_CONTAINED, Record, Results
 
 PROSE_WIDTH = 116
 
@@ -19,7 +19,20 @@ def _paragraph(text: str) -> str:
 
 
 def machine(results: Results) -> str:
-    hardware, records = results["machine"], list(results["cases"].values())
+    records = [record for record in results["cases"].values() if record["suite"] != SELF_CONTAINED]
+    return _describe_run(results["machine"], records)
+
+
+def cluster_machine(results: Results) -> str:
+    records = suite(results, SELF_CONTAINED)
+    machines = {str(record["machine"]): record["machine"] for record in records}.values()
+    return "\n\n".join(
+        _describe_run(hardware, [record for record in records if record["machine"] == hardware])
+        for hardware in machines
+    )
+
+
+def _describe_run(hardware: Record, records: list[Record]) -> str:
     versions: dict[str, list[str]] = {}
     for record in records:
         for name, version in record["versions"].items():
@@ -117,14 +130,13 @@ def import_time(results: Results) -> str:
 def stragglers(results: Results) -> str:
     rows = [
         {
-            "Workers": record["workers"],
-            "n": f"{record['n']:,}",
-            "Sleep, ms": f"{1000 * record['pace']:g}",
+            "Slow spells": record["title"],
             "opamp, s": median_seconds(record, "opamp"),
-            "Lanczos, s": median_seconds(record, "Lanczos"),
-            "× its speed": spread(ratios(record, "Lanczos", "opamp")),
+            "× Lanczos's speed": spread(ratios(record, "Lanczos", "opamp")),
+            "× checked Lanczos's": spread(ratios(record, "checked", "opamp")),
             "opamp's passes": spread(facts(record, "opamp", "passes"), 0),
             "Lanczos's": spread(facts(record, "Lanczos", "passes"), 0),
+            "Checked Lanczos's": spread(facts(record, "checked", "passes"), 0),
         }
         for record in suite(results, "cluster")
         if "pace" in record
@@ -132,26 +144,53 @@ def stragglers(results: Results) -> str:
     return table(rows)
 
 
+def _shares(record: Record, name: str) -> str:
+    return spread(a / b for a, b in zip(record[name], record["passes_alone"], strict=True))
+
+
 def cluster_costs(results: Results) -> str:
-    counted, sized = results["cases"]["cluster-passes"], results["cases"]["cluster-memory"]
-    shares = (a / b for a, b in zip(counted["passes"], counted["passes_alone"], strict=True))
+    cases = results["cases"]
+    counted, components, timed, sized = (
+        cases[f"cluster-{name}"] for name in ("passes", "pca", "overhead", "memory")
+    )
     coordinator, *workers = sized["peaks_mb"]
     own = sized["own_rows_mb"]
     findings = [
-        (counted, f"{spread(counted['passes'], 0)} passes, {spread(shares)} times one machine's"),
+        (
+            counted,
+            f"{spread(counted['passes'], 0)} passes, {_shares(counted, 'passes')} times one "
+            "machine's",
+        ),
+        (
+            components,
+            f"{spread(components['passes'], 0)} passes, {_shares(components, 'passes')} times one "
+            f"machine's sweeps; {_shares(components, 'passes_without_copy')} with no narrow copy",
+        ),
+        (
+            timed,
+            f"{median_seconds(timed, 'opamp')} s, {spread(ratios(timed, 'opamp', 'alone'))} times "
+            "one process on the same cores",
+        ),
         (
             sized,
             f"At the peak, a worker's own {own:.0f} MB plus {max(workers) - own:.0f} MB are "
             f"resident; rank 0 takes {coordinator:.0f} MB",
         ),
     ]
-    rows = [
-        {
-            "Case": record["title"],
-            "Workers": record["workers"],
-            "n": f"{record['n']:,}",
-            f"Result on {_distinct(case['mpi'] for case, _ in findings)}": finding,
-        }
-        for record, finding in findings
+    lines = [(f"{record['title']}, n = {record['n']:,}", record, text) for record, text in findings]
+    lines += [
+        (
+            f"{record['megabytes']:g} MB {record['title']}",
+            record,
+            f"{spread(ratios(record, 'opamp', 'blocking'))} times the time of a blocking send",
+        )
+        for record in suite(results, "cluster")
+        if "megabytes" in record
     ]
-    return table(rows)
+    heading = f"Result on {_distinct(record['mpi'] for _, record, _ in lines)}"
+    return table(
+        [
+            {"Case": case, "Workers": record["workers"], heading: text}
+            for case, record, text in lines
+        ]
+    )

@@ -115,8 +115,11 @@ def headline(results: Results) -> str:
         )
         return f"{plain} that of SciPy's `eigsh`, {best} that of the fastest peer"
 
-    stragglers = cases["stragglers-20ms"]
-    gain = spread(ratios(stragglers, "Lanczos", "opamp"), 1, "×")
+    stragglers = cases["stragglers"]
+    gain, loss = (
+        spread(ratios(record, "Lanczos", "opamp"), 1, "×")
+        for record in (stragglers, cases["no-stragglers"])
+    )
     tall = cases["pca-tall"]
     over_svds, over_sklearn = against_svds(tall), ratios(tall, "scikit-learn", "opamp")
     rows = {
@@ -129,8 +132,10 @@ def headline(results: Results) -> str:
         ),
         "Its top 3, where those stand above the noise": speeds(cases["k3"]),
         "Its top 10, likewise": speeds(cases["k10"]),
-        f"{stragglers['workers']} [MPI workers](docs/clusters.md), a tenth of whose replies are "
-        "ten times slow": f"{gain} that of Lanczos that waits for them",
+        f"{stragglers['workers']} [MPI workers](docs/clusters.md#stragglers) with simulated "
+        "delays, each ten times slow for a tenth of the time": (
+            f"{gain} that of Lanczos that waits for them; {loss} when none is slow"
+        ),
     }
     left = f"On {machine['cores']} cores with {machine['isa'].upper()}"
     right = "[Speed](docs/performance.md), and its range over three matrices"

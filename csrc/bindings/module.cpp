@@ -2,13 +2,9 @@
 
 #include <cstdio>
 #include <cstdlib>
-#include <vector>
-
-#ifdef _OPENMP
-#include <omp.h>
-#endif
 
 #include "../src/forks.hpp"
+#include "../src/places.hpp"
 #include "arrays.hpp"
 #include "opamp/runtime.hpp"
 
@@ -49,20 +45,6 @@ void exit_after_python(int status) {
   });
 }
 
-// The CPUs to which OpenMP binds its threads; none if it leaves them free.
-std::vector<int> cpus_of_places() {
-  std::vector<int> cpus;
-#ifdef _OPENMP
-  if (omp_get_proc_bind() == omp_proc_bind_false) return cpus;
-  for (int place = 0; place < omp_get_num_places(); ++place) {
-    const std::size_t before = cpus.size();
-    cpus.resize(before + static_cast<std::size_t>(omp_get_place_num_procs(place)));
-    omp_get_place_proc_ids(place, cpus.data() + before);
-  }
-#endif
-  return cpus;
-}
-
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
@@ -72,7 +54,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("current_isa", &opamp::current_isa);
   module.def("select_isa", &opamp::select_isa);
   module.def("max_threads", &opamp::max_threads);
-  module.def("cpus_of_places", &cpus_of_places);
+  module.def("cpus_of_places", &opamp::cpus_of_places);
   module.def("limit_default_threads", &opamp::limit_default_threads);
   module.def("assume_pool_orphaned", &opamp::assume_pool_orphaned);
   module.def("has_openmp", &opamp::has_openmp);

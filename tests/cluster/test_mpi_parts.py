@@ -9,10 +9,11 @@ from threadpoolctl import threadpool_limits
 
 import opamp
 from opamp._cluster.cores import CoreShares, Placement, ThreadLimit
+from opamp._cluster.gathering import _Progress
 from opamp._cluster.matrix import MatrixStep
-from opamp._cluster.members import Member, allowed_silence, cut
+from opamp._cluster.members import Member, allowed_silence, cut, sub_blocks_of
 from opamp._cluster.messages import Hello, Traits
-from opamp._cluster.orders import Part
+from opamp._cluster.orders import Part, Recipe
 from opamp._cluster.pool import Reply
 from opamp._cluster.steps import Steps
 from opamp._iterators.recursion import Recursion
@@ -24,6 +25,30 @@ from opamp._theory.estimates import SphereEstimate
 def test_runs_are_cut_as_numpy_does(rows, parts):
     pieces = [list(range(99)[cut(slice(7, 7 + rows), parts, index)]) for index in range(parts)]
     assert pieces == [piece.tolist() for piece in np.array_split(np.arange(7, 7 + rows), parts)]
+
+
+def test_sub_blocks_begin_on_whole_grains():
+    assert sub_blocks_of(slice(3, 21), 4, 4) == [*map(slice, (3, 11, 15, 19), (11, 15, 19, 21))]
+    assert sub_blocks_of(slice(3, 5), 4, 4) == [slice(3, 5)]
+
+
+def test_rows_that_were_cut_in_two_ways_count_once():
+    progress = _Progress(SimpleNamespace(workers=[Member(1, own=slice(0, 6))]))
+    for begin, end in [(0, 2), (3, 6), (4, 6)]:
+        assert progress.take(slice(begin, end), Part()) == []
+    assert [progress.lacks(run) for run in (slice(0, 2), slice(0, 3))] == [False, True]
+    assert [run for run, _ in progress.take(slice(0, 3), Part())] == [slice(0, 3), slice(3, 6)]
+    assert progress.take(slice(0, 6), Part()) == []
+
+
+def test_a_recipe_is_sent_once_and_forgotten_when_dropped():
+    member, parent = Member(1), Recipe(abs)
+    child = Recipe(round, parent)
+    key = child.key
+    assert member.brief(child) == ({key: (round, parent.key), parent.key: (abs, None)}, [])
+    assert member.brief(child) == ({}, [])
+    del child
+    assert member.brief(parent) == ({}, [key])
 
 
 def test_workers_share_the_cores_that_they_are_bound_to():

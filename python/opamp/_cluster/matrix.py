@@ -24,6 +24,8 @@ from opamp._support.vectors import norm
 # An eigenvalue's shift averages independent errors, whose standard deviation is at most half a
 # step. Six of those are allowed for, and a little more, as for a triangle's copy.
 _SHIFT_IN_STEPS = 3.04
+# A copy is read so soon that more steps to a pass would lose more in messages than they save.
+_STEPS_ON_COPY = 4
 
 
 class _HeldMatrix(Matrix):
@@ -42,7 +44,11 @@ class _HeldMatrix(Matrix):
 
     def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> float:
         launch = partial(MatrixStep, self, recursion, updates)
-        return self._rows.run_pass(self._subject, recursion, launch)
+        finest = max(
+            len(blocks) for member in self._rows.pool.active for blocks in member.sub_blocks
+        )
+        stride = 1 if self._subject is None else max(finest // _STEPS_ON_COPY, 1)
+        return self._rows.run_pass(self._subject, recursion, launch, stride)
 
 
 class ClusterMatrix(_HeldMatrix):

@@ -33,13 +33,17 @@ class ClusterRows:
         return gather(self.pool, subject, order, by_row)
 
     def run_pass(
-        self, subject: Recipe | None, recursion: object, launch: Callable[[list[slice]], Step]
+        self,
+        subject: Recipe | None,
+        recursion: object,
+        launch: Callable[[list[slice]], Step],
+        stride: int = 1,
     ) -> float:
         """Step until every row is new, and return the passes. Late replies carry over."""
         steps = self._steps
         if steps is None or steps.subject is not subject or self._recursion is not recursion:
             if steps is not None:
                 steps.abandon()
-            steps = self._steps = Steps(self.pool, subject, launch, self._deadline)
+            steps = self._steps = Steps(self.pool, subject, launch, self._deadline, stride)
             self._recursion = recursion
         return steps.run_pass(self._most_rows)

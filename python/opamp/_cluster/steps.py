@@ -52,7 +52,10 @@ class Steps:
         subject: Recipe | None,
         launch: Callable[[list[slice]], Step],
         deadline: float | None,
+        stride: int = 1,
     ) -> None:
+        """Each step takes `stride` sub-blocks of each run."""
+        self._stride = stride
         self._pool, self.subject, self._launch_step, self._deadline = (
             pool,
             subject,
@@ -103,9 +106,11 @@ class Steps:
         self._pool.assign(tasks, self.subject, step.order, step.by_row)
 
     def _next_sub_blocks(self, member: Member) -> list[slice]:
-        turn = self._turns[member.rank] % max(map(len, member.sub_blocks))
+        turns = -(-max(map(len, member.sub_blocks)) // self._stride)
+        first = self._turns[member.rank] % turns * self._stride
         self._turns[member.rank] += 1
-        return [blocks[turn] for blocks in member.sub_blocks if turn < len(blocks)]
+        taken = (blocks[first : first + self._stride] for blocks in member.sub_blocks)
+        return [slice(blocks[0].start, blocks[-1].stop) for blocks in taken if blocks]
 
     def _collect(self, awaited: int) -> list[Reply]:
         """Wait for this step's replies until the deadline, and beyond it for any one reply."""
