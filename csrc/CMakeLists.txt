@@ -8,9 +8,9 @@ add_library(opamp STATIC
   src/integer_triangle.cpp
   src/lanczos.cpp
   src/lookout.cpp
-  src/places.cpp
   src/mixture.cpp
   src/narrow_triangle.cpp
+  src/places.cpp
   src/sparse_product.cpp
   src/survey.cpp
   src/sweeper.cpp
