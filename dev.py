@@ -2,10 +2,12 @@
 
     python3 dev.py test [pytest's arguments]
     python3 dev.py demo            (or any other arguments of the opamp command)
+    python3 dev.py docs            (the manual as a site, in build/docs/)
     python3 dev.py release         (an sdist and a portable Linux wheel, in dist/)
 
 Tests and commands install the current source, and compile only what has changed.
-The tests run on up to four cores; `-n 0` keeps them in one process.
+The tests run on up to four cores; `-n 0` keeps them in one process. Those marked slow are left
+out, and `-m ""` runs them too.
 """
 
 import ast
@@ -77,6 +79,14 @@ def release() -> None:
     print(*sorted((ROOT / "dist").iterdir()), sep="\n")
 
 
+def docs() -> None:
+    """Build the site afresh. Any warning is an error."""
+    site = ROOT / "build" / "docs"
+    command = ["sphinx", "--quiet", "--fail-on-warning", "--fresh-env", "docs", str(site)]
+    run_module(VENV, command, "the manual did not build")
+    print(site / "index.html")
+
+
 def test(arguments: list[str]) -> None:
     """Hand this process over to pytest, with one worker a core."""
     os.chdir(ROOT)
@@ -94,6 +104,9 @@ def main(arguments: list[str]) -> None:
         print(__doc__)
     elif arguments == ["release"]:
         release()
+    elif arguments == ["docs"]:
+        install(".[docs]")
+        docs()
     elif arguments[0] == "test":
         install(".[test]")
         test(arguments[1:])

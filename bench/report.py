@@ -11,16 +11,18 @@ from collections.abc import Callable
 from pathlib import Path
 
 import store
-from reporting import other_tables, pca_tables, picture, solver_tables
+from reporting import headline, other_tables, pca_tables, picture, solver_tables
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURE = Path("docs/images/time-accuracy.png")
+# The README's picture is that one beside the scores that accuracy/genomes.py draws.
+SCORES, OVERVIEW = Path("docs/images/genomes.png"), Path("docs/images/overview.png")
 # The body holds no marker, so a lost closing line cannot swallow the prose up to the next table.
 REGION = re.compile(
     r"<!-- bench: ([\w-]+) -->\n(?:(?!<!-- bench:).)*?<!-- /bench -->", flags=re.DOTALL
 )
 WRITERS: dict[str, Callable[[store.Results], str]] = {
-    "headline": solver_tables.headline,
+    "headline": headline.headline,
     "pca": pca_tables.speeds,
     "bayes": pca_tables.bayes,
     "plink": pca_tables.plink,
@@ -73,6 +75,11 @@ def refresh(results: store.Results, root: Path, *, write: bool) -> list[str]:
         differences.append(str(PICTURE))
         if write:
             picture.draw(numbers, root / PICTURE)
+    parts = [root / SCORES, root / PICTURE]
+    if picture.stored(root / OVERVIEW) != picture.fingerprint(parts):
+        differences.append(str(OVERVIEW))
+        if write:
+            picture.join(parts, root / OVERVIEW)
     return differences
 
 

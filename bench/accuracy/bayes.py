@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-import time
 import warnings
 from pathlib import Path
 
@@ -67,24 +66,20 @@ def weak(trials: int) -> None:
 
 
 def real(trials: int) -> None:
-    """Score the public data sets in the folder OPAMP_TEST_DATA, and time them."""
+    """Score the public data sets in the folder OPAMP_TEST_DATA. Each is one trial."""
     if not os.environ.get("OPAMP_TEST_DATA"):
         raise SystemExit("set OPAMP_TEST_DATA to the folder of real data")
-    print(markdown_header("Data", "Plain", "Bayes", "Seconds"))
+    print(markdown_header("Data", "Plain", "Bayes"))
     for name, (load, k, _) in real_cases.CASES.items():
-        (given, truth), seconds = load(Path(os.environ["OPAMP_TEST_DATA"])), []
-        for _ in range(trials):
-            began = time.perf_counter()
-            scores = real_cases.estimate(given, k)[0]
-            seconds.append(time.perf_counter() - began)
-        shares = (unexplained(truth, found) for found in (real_cases.plain(given, k), scores))
-        show(name, *shares, more=(f"{np.median(seconds):.2f}",))
+        given, truth = load(Path(os.environ["OPAMP_TEST_DATA"]))
+        found = (real_cases.plain(given, k), real_cases.estimate(given, k)[0])
+        show(name, *(unexplained(truth, scores) for scores in found))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
-    for job, trials in ((groups, 100), (misfit, 10), (noise, 100), (weak, 100), (real, 3)):
+    for job, trials in ((groups, 100), (misfit, 10), (noise, 100), (weak, 100), (real, 1)):
         command = commands.add_parser(job.__name__, help=job.__doc__)
         command.add_argument("--trials", type=int, default=trials)
         command.set_defaults(job=job)

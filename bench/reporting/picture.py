@@ -1,11 +1,12 @@
 """Time against accuracy. The PNG carries its numbers, since pixels vary with matplotlib."""
 
+import hashlib
 import json
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from reporting.spreads import correct_entrants, suite
 from store import Results
@@ -29,8 +30,8 @@ def plotted(results: Results) -> dict[str, Any]:
     return {"title": title, "curves": curves}
 
 
-def stored(path: Path) -> dict[str, Any] | None:
-    """Return the numbers that a picture was drawn from."""
+def stored(path: Path) -> Any:
+    """Return what a picture was drawn from."""
     if not path.exists():
         return None
     with Image.open(path) as image:
@@ -41,7 +42,9 @@ def draw(numbers: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4.6), layout="constrained")
-    axes = figure.add_subplot(xscale="log", xlabel="Residual reached", ylabel="Seconds")
+    axes = figure.add_subplot(
+        xscale="log", xlabel="Error reached (the residual)", ylabel="Seconds (lower is better)"
+    )
     for name, points in numbers["curves"].items():
         width = 3 if name.startswith("opamp") else 1.2
         axes.plot(*zip(*points, strict=True), marker="o", linewidth=width, label=name)
@@ -51,3 +54,22 @@ def draw(numbers: dict[str, Any], path: Path) -> None:
     axes.grid(alpha=0.3)
     figure.legend(frameon=False, loc="outside lower center", ncols=3, fontsize="small")
     figure.savefig(path, dpi=110, metadata={METADATA_KEY: json.dumps(numbers)})
+
+
+def fingerprint(parts: list[Path]) -> list[str]:
+    """Return what identifies some pictures' files."""
+    return [hashlib.sha256(part.read_bytes()).hexdigest() for part in parts]
+
+
+def join(parts: list[Path], path: Path) -> None:
+    """Put pictures side by side."""
+    images = [Image.open(part) for part in parts]
+    size = (sum(image.width for image in images), max(image.height for image in images))
+    whole, left = Image.new("RGB", size, "white"), 0
+    for image in images:
+        whole.paste(image, (left, 0))
+        left += image.width
+        image.close()
+    notes = PngImagePlugin.PngInfo()
+    notes.add_text(METADATA_KEY, json.dumps(fingerprint(parts)))
+    whole.save(path, pnginfo=notes, optimize=True)

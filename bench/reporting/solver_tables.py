@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from statistics import median
 
 from reporting.markdown import table
-from reporting.pca_tables import against_svds, shape_of
 from reporting.spreads import (
     correct_entrants,
     facts,
@@ -103,40 +102,3 @@ def estimate(results: Results) -> str:
             row["The same with AVX2"] = spread(ratios(record, name, "opamp" + AVX2))
         rows.append(row)
     return table(rows)
-
-
-def headline(results: Results) -> str:
-    cases, machine = results["cases"], results["machine"]
-
-    def speeds(record: Record) -> str:
-        plain, best = (
-            spread(ratios(record, peer, "opamp"), 1, "×")
-            for peer in ("eigsh", fastest_peer(record))
-        )
-        return f"{plain} that of SciPy's `eigsh`, {best} that of the fastest peer"
-
-    stragglers = cases["stragglers"]
-    gain, loss = (
-        spread(ratios(record, "Lanczos", "opamp"), 1, "×")
-        for record in (stragglers, cases["no-stragglers"])
-    )
-    tall = cases["pca-tall"]
-    over_svds, over_sklearn = against_svds(tall), ratios(tall, "scikit-learn", "opamp")
-    rows = {
-        f"{tall['k']} principal components of a {shape_of(tall)} table": (
-            f"{spread(over_svds, 1, '×')} that of SciPy's `svds`, {spread(over_sklearn, 1, '×')} "
-            "that of scikit-learn's approximate default"
-        ),
-        f"Top eigenvector of a dense noisy matrix, n = {cases['base']['n']:,}": speeds(
-            cases["base"]
-        ),
-        "Its top 3, where those stand above the noise": speeds(cases["k3"]),
-        "Its top 10, likewise": speeds(cases["k10"]),
-        f"{stragglers['workers']} [MPI workers](docs/clusters.md#stragglers) with simulated "
-        "delays, each ten times slow for a tenth of the time": (
-            f"{gain} that of Lanczos that waits for them; {loss} when none is slow"
-        ),
-    }
-    left = f"On {machine['cores']} cores with {machine['isa'].upper()}"
-    right = "[Speed](docs/performance.md), and its range over three matrices"
-    return table([{left: work, right: speed} for work, speed in rows.items()])

@@ -225,3 +225,8 @@ def test_demo_follows_its_prediction_and_agrees_with_eigsh():
     assert table[-1, 4] > table[-1, 2] > 0.7
     ours, theirs = (float(words[-4]) for words in lines[-2:])
     assert ours == pytest.approx(theirs, abs=1e-8)
+    svds, pca, bayes = (
+        next(float(words[-2]) for words in lines if name in words)
+        for name in ("svds", "opamp.pca", "opamp.bayes_pca")
+    )
+    assert svds == pca > 1.5 * bayes

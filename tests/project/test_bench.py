@@ -61,12 +61,12 @@ def test_latest_results_hold_every_case(results, bench_module):
 
 
 def test_check_names_a_changed_figure_and_report_mends_it(root, results):
-    page = root / "docs" / "files.md"
+    page = root / "docs" / "speed.md"
     original = page.read_text(encoding="utf-8")
     page.write_text(original.replace("17 digits | ", "17 digits | 1"), encoding="utf-8")
     outcome = report(root, results, "--check")
     assert outcome.returncode == 1
-    assert outcome.stderr.splitlines()[1:] == ["  docs/files.md: files"]
+    assert outcome.stderr.splitlines()[1:] == ["  docs/speed.md: files"]
     assert report(root, results).returncode == 0
     assert page.read_text(encoding="utf-8") == original
 
@@ -82,7 +82,7 @@ def test_check_names_a_stale_picture_and_report_redraws_it(root, results):
 
 
 def test_a_lost_marker_is_refused(root, results):
-    page = root / "docs" / "performance.md"
+    page = root / "docs" / "speed.md"
     text = page.read_text(encoding="utf-8").replace("<!-- /bench -->", "", 1)
     page.write_text(text, encoding="utf-8")
     assert "markers in the docs: machine" in report(root, results).stderr

@@ -1,4 +1,4 @@
-"""Recover a signal from a random matrix, beside the theory's prediction."""
+"""Find the signals in a random table and a random matrix, beside SciPy and the theory."""
 
 import argparse
 import time
@@ -7,6 +7,7 @@ import numpy as np
 
 import opamp
 from opamp._cli import console
+from opamp._cli.demo_table import show_table
 from opamp._support.types import Floats
 from opamp._support.vectors import dot, norm
 from opamp._theory.denoisers import Denoiser
@@ -22,7 +23,7 @@ _TOL = 1e-8
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this subcommand's options."""
-    parser.add_argument("--seed", type=int, default=0, help="draw another matrix (default: 0)")
+    parser.add_argument("--seed", type=int, default=0, help="draw other data (default: 0)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -30,10 +31,12 @@ def run(arguments: argparse.Namespace) -> int:
     model = opamp.SpikedWigner(_STRENGTH)
     matrix, signal = model.sample(_SIZE, seed=arguments.seed)
     start = opamp.warm_start(signal, _START_OVERLAP, seed=arguments.seed)
+    converged = show_table(arguments.seed)
+    print("\n")
     print(f"A signal of +1s and -1s, of strength {_STRENGTH}, in {_SIZE} x {_SIZE} Gaussian noise.")
     print(f"After one full step, each step multiplies 1/{_BLOCKS} of the rows.\n")
     _show_recovery(model, matrix, signal, start)
-    return _show_eigenpair(matrix, signal)
+    return _show_eigenpair(matrix, signal) or int(not converged)
 
 
 def _cosine(vector: Floats, signal: Floats) -> float:

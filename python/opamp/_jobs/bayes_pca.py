@@ -129,9 +129,8 @@ def bayes_pca(
     Returns
     -------
     BayesComponents
-        With fields `scores`, `variances`, `components`, `mean`, `rank`, `correlations`,
-        `strengths`, `row_noise`, `column_noise`, `passes`, `converged`, `method` and `message`,
-        and a `transform` for new rows.
+        The denoised `scores` with their accuracy, and a `transform` for new rows.
+        Its class describes every field: see ``help(result)``.
 
     Warns
     -----

@@ -75,7 +75,8 @@ def leading_eigenpair(
     Returns
     -------
     Eigenpair
-        With fields `value`, `vector`, `residual`, `passes`, `converged` and `method`.
+        The `value` and `vector`, and how good they are.
+        Its class describes every field: see ``help(result)``.
 
     Warns
     -----

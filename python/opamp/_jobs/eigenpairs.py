@@ -104,7 +104,8 @@ def leading_eigenpairs(
     Returns
     -------
     Eigenpairs
-        With fields `values`, `vectors`, `residuals`, `passes`, `converged` and `method`.
+        The `values` and `vectors`, and how good they are.
+        Its class describes every field: see ``help(result)``.
 
     Warns
     -----

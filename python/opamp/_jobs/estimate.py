@@ -36,18 +36,19 @@ class SignalEstimate:
     detected : bool
         Whether the top eigenvalue stands above the noise's edge.
     strength : float
-        λ, in units of the noise; 0 when nothing is detected.
+        λ, in units of the noise; 0 when nothing is detected, and 1e9 or more with no noise.
     noise_std : float
         The root mean square of an off-diagonal noise entry, in the matrix's units.
     skew : float
         κ: 0 for symmetric noise, and √(n/p) for the Gram matrix of n × p data.
     prior : prior
-        The one given or learnt; `Gaussian()` where there is neither.
+        The one given or learnt; `Gaussian()` if there is neither, or if `mean` is the eigenvector.
     passes : float
         Rows multiplied ÷ n.
     converged : bool
     method : {"bayes", "eigenvector", "prior"}
-        Where `mean` comes from.
+        Where `mean` comes from. The eigenvector stands in if the model does not fit or it is
+        nearly exact, and the prior if nothing is detected.
     message : str
         The outcome in a sentence.
     """
@@ -100,8 +101,8 @@ def estimate_signal(
     Returns
     -------
     SignalEstimate
-        With fields `mean`, `variance`, `correlation`, `detected`, `strength`, `noise_std`,
-        `skew`, `prior`, `passes`, `converged`, `method` and `message`.
+        The denoised `mean` with its accuracy.
+        Its class describes every field: see ``help(result)``.
 
     Warns
     -----

@@ -92,8 +92,8 @@ def estimate_signals(
     Returns
     -------
     SignalEstimates
-        With fields `means`, `variances`, `rank`, `correlations`, `strengths`, `passes`,
-        `converged`, `method` and `message`.
+        The denoised `means` with their accuracy.
+        Its class describes every field: see ``help(result)``.
 
     Warns
     -----

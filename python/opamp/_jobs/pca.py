@@ -107,20 +107,21 @@ def pca(
     table : array, memory map, sparse matrix, DataFrame or loaded table
         Of shape (n, p), with n ≥ 2. It is never changed.
     k : int
-        From 1 to min(n, p).
+        From 1 to min(n, p). Beyond the rank, the values are zero but for rounding.
     center : bool
         Subtract each column's mean.
     scale : bool
         Divide each column by its standard deviation (÷ n, once filled), unless it is constant.
     missing : {"error", "mean"}
-        Whether NaN, pandas' NA and masked entries are refused, or take their column's mean.
+        Whether NaN, pandas' NA and masked entries are refused, or take their column's mean,
+        which is 0 if the whole column is missing.
     tol : float
         The largest acceptable residual.
     max_passes : float, optional
         Stop after this many passes; the default is 900 + 20 min(n, p) + 100 k. Checking the input
         and measuring k components are done in any case.
     seed : int, Generator or None
-        Seeds the random vectors.
+        Seeds the random vectors. The same call on as many threads gives the same bits.
     progress : bool
         Show a bar on stderr.
     narrow_copy : bool
@@ -130,9 +131,8 @@ def pca(
     Returns
     -------
     PrincipalComponents
-        With fields `scores`, `components`, `singular_values`, `explained_variance`,
-        `explained_variance_ratio`, `mean`, `scale`, `residuals`, `passes`, `converged` and
-        `method`, and a `transform` for new rows.
+        The `scores` and `components`, and a `transform` for new rows.
+        Its class describes every field: see ``help(result)``.
 
     Warns
     -----
