@@ -123,7 +123,7 @@ def test_an_error_on_any_rank_stops_all(folder):
         "nan": (ValueError, "row 500, column 7 .* NaN"),
         "sparse nan": (ValueError, "row 500, column 7 .* NaN"),
         "nan by columns": (ValueError, "row 500, column 7 .* NaN"),
-        "unsymmetric": (ValueError, "must be symmetric"),
+        "unsymmetric": (ValueError, "must be symmetric.*rank order"),
         "rows missing": (ValueError, r"stack up to shape \(599, 600\)"),
         "widths": (ValueError, r"599\) on rank 2"),
         "rows on rank 0": (TypeError, "None on rank 0"),

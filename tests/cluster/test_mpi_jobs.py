@@ -74,6 +74,8 @@ def test_tables_equal_one_machine(ranks, tcp, folder):
 
 def test_a_bad_table_stops_every_rank(folder):
     expected = {
+        "own paths": (ValueError, "same file on every rank.* other contents on rank"),
+        "alleles": (ValueError, "'rs0' counts allele A in rank 1's file and G in rank 2's"),
         "gap": (ValueError, r"missing value .* row 700, column 9 \('gene9'\)"),
         "gap in a file": (ValueError, r"missing value .* row 0 \('s0'\), column 9 \('rs9'\)"),
         "infinite": (ValueError, "row 650, column 4 is infinite"),

@@ -71,7 +71,7 @@ def test_a_users_thread_count_stands(chosen, expected, monkeypatch):
 
 
 def test_a_far_larger_worker_gets_longer():
-    hello = Hello("matrix", False, Traits((0, 0), 1.0, True, True), Placement("a", frozenset()))
+    hello = Hello("matrix", None, Traits((0, 0), 1.0, True, True), Placement("a", frozenset()))
     small = Member(1, hello, slice(0, 10), longest_reply=1.0)
     large = Member(2, hello, slice(10, 10010))
     assert allowed_silence(large, [small, large]) == 1000 * allowed_silence(small, [small, large])

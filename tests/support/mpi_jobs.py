@@ -87,11 +87,15 @@ def write_files(folder):
     np.save(folder / "table.npy", table())
     np.save(folder / "columns.npy", np.asfortranarray(holed(table())))
     np.save(folder / "batches.npy", np.asfortranarray(in_batches()))
+    write_bed(folder / "study")
+
+
+def write_bed(stem, alleles="A G"):
     packed = pack_genotypes(genotypes())
-    (folder / "study.bed").write_bytes(b"\x6c\x1b\x01" + packed.packed.tobytes())
-    (folder / "study.fam").write_text("".join(f"f s{i} 0 0 0 -9\n" for i in range(packed.shape[0])))
-    sites = range(packed.shape[1])
-    (folder / "study.bim").write_text("".join(f"1 rs{j} 0 {j + 1} A G\n" for j in sites))
+    samples, sites = map(range, packed.shape)
+    stem.with_suffix(".bed").write_bytes(b"\x6c\x1b\x01" + packed.packed.tobytes())
+    stem.with_suffix(".fam").write_text("".join(f"f s{i} 0 0 0 -9\n" for i in samples))
+    stem.with_suffix(".bim").write_text("".join(f"1 rs{j} 0 {j + 1} {alleles}\n" for j in sites))
 
 
 FILLED = {"scale": True, "missing": "mean"}
@@ -154,7 +158,12 @@ def bad_tables(comm):
     gap[[700, 800], [9, 3]], infinite[650, 4] = np.nan, -np.inf
     names = [f"gene{j}" for j in range(300)]
     swapped = names[::-1] if comm.rank == 2 else names
+    np.save(f"shard-{comm.rank}.npy", table()[100 * comm.rank :][:100])
+    write_bed(Path(f"cohort-{comm.rank}"), "G A" if comm.rank == 2 else "A G")
+    cohort = opamp.load_table(f"cohort-{comm.rank}.bed")
     return {
+        "own paths": pca(f"shard-{comm.rank}.npy"),
+        "alleles": pca(cohort if comm.rank else None, missing="mean"),
         "gap": pca(own(comm, gap, lambda rows: pd.DataFrame(rows, columns=names))),
         "gap in a file": pca("study.bed"),
         "infinite": attempt(opamp.mpi.bayes_pca, own(comm, infinite)),

@@ -94,7 +94,7 @@ def _coordinate(
             )
         rows = None
         if file is not None:
-            rows = holding.shared(file)
+            rows = holding.open(file)
             warn_of_cautions(rows.notices, os.fsdecode(file.path))
         with ThreadLimit() as limit:
             pool = WorkerPool(tracker, holding, rows, waits.timeout, limit)

@@ -15,6 +15,7 @@ from opamp._cluster.rows import ClusterRows
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.low_rank import LowRank
 from opamp._matrices.stepping import Stepper
+from opamp._matrices.summary import asymmetry_error
 from opamp._matrices.tables.copies import DIGIT_ROUNDING, ERROR_IN_STEPS
 from opamp._matrices.triangle import SMALLEST_COPY
 from opamp._support.rows import row_indices
@@ -72,6 +73,11 @@ class ClusterMatrix(_HeldMatrix):
             return None
         order = Order(methodcaller("weighted_squares", weights, unit), passes=1)
         return _if_known(self._along(None, order))
+
+    def explain_asymmetry(self, asymmetry: float) -> ValueError:
+        if self._rows.pool.file is not None:
+            return super().explain_asymmetry(asymmetry)
+        return asymmetry_error(asymmetry, " (the workers' blocks must come in rank order)")
 
     def approximate(self, seed: int) -> Approximation | None:
         pool, scale = self._rows.pool, self.scale()

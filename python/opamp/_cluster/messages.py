@@ -37,10 +37,10 @@ class Traits:
 
 @dataclass(frozen=True)
 class Hello:
-    """A worker has joined the job, with a shared file or a block of its own of the `holding`."""
+    """A worker has joined the job, with the shared file of this `digest` or a block of its own."""
 
     holding: str
-    shared: bool
+    digest: bytes | None
     traits: Traits
     placement: Placement
     free_memory: float = math.inf

@@ -89,7 +89,7 @@ class WorkerPool:
         # With a shared file and no worker left, rank 0 multiplies.
         self._rank_zero = Member(0)
         if file is not None:
-            hello = Hello(holding.name, True, file.traits, self._placement, free_memory())
+            hello = Hello(holding.name, file.digest, file.traits, self._placement, free_memory())
             self._rank_zero.hello = hello
         self._replies: list[Reply] = []
 
@@ -190,25 +190,7 @@ class WorkerPool:
         return replies
 
     def _admit(self, member: Member, hello: Hello) -> None:
-        name = self._holding.name
-        if hello.holding != name:
-            raise ValueError(
-                f"every rank must make the same call, got one on a {name} on rank 0 and one on a "
-                f"{hello.holding} on rank {member.rank}"
-            )
-        if hello.shared != (self.file is not None):
-            got = ("None", "a path") if hello.shared else ("a path", "a block of rows")
-            raise ValueError(
-                f"{name} must be a path on every rank, or None on rank 0 and a block of rows on "
-                f"the others; got {got[0]} on rank 0 and {got[1]} on rank {member.rank}"
-            )
-        if self.file is not None:
-            ours, theirs = self.file.traits, hello.traits
-            if (ours.shape, ours.by_features) != (theirs.shape, theirs.by_features):
-                raise ValueError(
-                    f"{name} must be the same file on every rank, got {ours.describe()} on "
-                    f"rank 0 and {theirs.describe()} on rank {member.rank}"
-                )
+        self._holding.check_joins(self.file, hello, member.rank)
         member.hello, self._cores_shared = hello, False
         self._core_shares.add(hello.placement)
         self.layout += 1

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeAlias
 
-from opamp._cluster.messages import Answer, RecipeBody, Task, Traits
+from opamp._cluster.messages import Answer, Hello, RecipeBody, Task, Traits
 from opamp._cluster.orders import Order, Part, on_rows
 
 Heartbeat: TypeAlias = Callable[[], None]
+
+# Every rank reads these, so they are few enough to cost a network file system little.
+_SAMPLES, _SAMPLED_BYTES = 32, 1 << 14
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,19 @@ class SharedFile:
     progress: bool = False
     transpose: bool = False
     log_normalize: bool = False
+
+    def digest(self) -> bytes:
+        """Hash the size and a sample of the bytes, which tells apart files of the same shape."""
+        path, digest = Path(os.fsdecode(self.path)), hashlib.blake2b(digest_size=16)
+        # Of Cell Ranger's folder only the counts matter, and a job may be writing beside them.
+        for name in sorted(path.glob("*matrix.mtx*")) if path.is_dir() else [path]:
+            size = name.stat().st_size
+            digest.update(str(size).encode())
+            with name.open("rb", buffering=0) as file:
+                for index in range(_SAMPLES):
+                    file.seek(max(size - _SAMPLED_BYTES, 0) * index // (_SAMPLES - 1))
+                    digest.update(file.read(_SAMPLED_BYTES))
+        return digest.digest()
 
 
 def as_shared_file(given: object) -> SharedFile | None:
@@ -46,14 +64,15 @@ class Source(ABC):
 
     Attributes
     ----------
-    loaded
-        Of a file: what has its labels.
+    loaded, digest
+        Of a file: what has its labels, and its `SharedFile.digest`.
     notices
         Sentences on how a file was read, which are for rank 0 to pass on.
     """
 
     traits: Traits
     loaded: Any = None
+    digest: bytes | None = None
     notices: tuple[str, ...] = ()
 
     def __init__(self) -> None:
@@ -128,8 +147,36 @@ class Holding:
     grain: int = 1
 
     def open(self, given: object) -> Source:
-        """Return a worker's source."""
+        """Return a rank's source."""
         if given is None:
             raise TypeError(f"{self.name} must be a path or this worker's rows, got None")
         file = as_shared_file(given)
-        return self.own(given) if file is None else self.shared(file)
+        if file is None:
+            return self.own(given)
+        source = self.shared(file)
+        source.digest = file.digest()
+        return source
+
+    def check_joins(self, file: Source | None, hello: Hello, rank: int) -> None:
+        """Refuse a worker whose call does not fit that of rank 0, which has this `file`."""
+        name, is_shared = self.name, hello.digest is not None
+        if hello.holding != name:
+            raise ValueError(
+                f"every rank must make the same call, got one on a {name} on rank 0 and one on a "
+                f"{hello.holding} on rank {rank}"
+            )
+        if is_shared != (file is not None):
+            got = ("None", "a path") if is_shared else ("a path", "a block of rows")
+            raise ValueError(
+                f"{name} must be a path on every rank, or None on rank 0 and a block of rows on "
+                f"the others; got {got[0]} on rank 0 and {got[1]} on rank {rank}"
+            )
+        if file is None:
+            return
+        ours, theirs = file.traits.describe(), hello.traits.describe()
+        if ours != theirs or file.digest != hello.digest:
+            raise ValueError(
+                f"{name} must be the same file on every rank, got {ours} on rank 0 and "
+                f"{'other contents' if ours == theirs else theirs} on rank {rank}; if each worker "
+                "has a file of its own, load it and pass its rows"
+            )

@@ -15,6 +15,7 @@ from opamp._cluster.pool import WorkerPool
 from opamp._cluster.rows import ClusterRows
 from opamp._cluster.table_pieces import Piece
 from opamp._cluster.table_rows import ClusterFramed
+from opamp._matrices.labels import SiteLabels, check_alleles
 from opamp._matrices.tables.copies import repays_copy
 from opamp._matrices.tables.dense import count_sampled
 from opamp._matrices.tables.framed import Framed
@@ -163,4 +164,8 @@ def _common_labels(pool: WorkerPool) -> Sequence[Hashable] | None:
                     f"table must have the same columns on every worker, but column {index} is "
                     f"{first!r} on rank {named[0][0]} and {own!r} on rank {rank}"
                 )
+    genotyped = [(rank, labels) for rank, labels in named if isinstance(labels, SiteLabels)]
+    for rank, labels in genotyped[1:]:
+        files = (f"rank {genotyped[0][0]}'s file", f"rank {rank}'s")
+        check_alleles(genotyped[0][1], labels, None, files)
     return named[0][1] if named else None

@@ -16,6 +16,7 @@ from opamp._cluster.orders import Part, on_rows
 from opamp._cluster.sources import Holding, SharedFile, Source
 from opamp._files.load_table import read_table_file
 from opamp._jobs.log_normalize import log_normalize
+from opamp._matrices.labels import frozen
 from opamp._matrices.tables.adapt import as_table
 from opamp._matrices.tables.copies import ERROR_IN_STEPS, SHORTEST_COPIED_ROW
 from opamp._matrices.tables.framed import Framed, Transposed
@@ -169,9 +170,7 @@ class _TableSource(Source):
         super().__init__()
         self._table, self._by_features = table, by_features
         shape = (table.shape[1], table.shape[0]) if by_features else table.shape
-        labels = (
-            tuple(table.column_labels) if labelled and table.column_labels is not None else None
-        )
+        labels = frozen(table.column_labels) if labelled else None
         self.traits = Traits(
             shape, table.vector_cost, True, table.is_dense, by_features, table.seconds, labels
         )

@@ -9,7 +9,7 @@ from opamp._cluster.errors import RankError, portable
 from opamp._cluster.link import Link
 from opamp._cluster.messages import GOODBYE, HEARTBEAT, Hello, Task, Verdict
 from opamp._cluster.orders import Order
-from opamp._cluster.sources import Holding, as_shared_file
+from opamp._cluster.sources import Holding
 from opamp._support.memory import free_memory
 
 _SECONDS_BETWEEN_HEARTBEATS = 0.2
@@ -50,9 +50,9 @@ class Worker:
         return verdict
 
     def _work(self, holding: Holding, given: object) -> None:
-        source, shared = holding.open(given), as_shared_file(given) is not None
+        source = holding.open(given)
         self._link.send(
-            0, Hello(holding.name, shared, source.traits, own_placement(), free_memory())
+            0, Hello(holding.name, source.digest, source.traits, own_placement(), free_memory())
         )
         order: Order | None = None
         with ThreadLimit() as limit:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from opamp._files.companions import first_present, records
 from opamp._files.notices import Reading
 from opamp._matrices.genotypes import SAMPLES_PER_BYTE, Genotypes, bytes_per_site
+from opamp._matrices.labels import SiteLabels
 from opamp._matrices.loaded import LoadedTable
 from opamp._support.progress import Report
 
@@ -30,7 +31,7 @@ def read_plink(path: str, report: Report) -> Reading:
             [f[:2] for f in records(fam, _fields, _FEWEST_FIELDS)], 1, ".fam"
         )
         report(0.1, "sites")
-        sites = tuple(map(_site_label, records(bim, _fields, _FEWEST_FIELDS)))
+        sites = _read_sites(bim)
         _check_size(os.fstat(file.fileno()).st_size - len(_SITE_MAJOR), len(samples), len(sites))
         shape = (len(sites), bytes_per_site(len(samples)))
         packed = np.memmap(file, np.uint8, "r", len(_SITE_MAJOR), shape)
@@ -81,6 +82,17 @@ def sample_labels(
         return names, ()
     notice = f"the {suffix} repeats sample ids, so each label has all the ids, as in family_sample"
     return tuple(map("_".join, people)), (notice,)
+
+
+def _read_sites(bim: str) -> SiteLabels:
+    names, counted, other = [], [], []
+    for fields in records(bim, _fields, _FEWEST_FIELDS):
+        names.append(_site_label(fields))
+        counted.append(fields[-2])
+        other.append(fields[-1])
+    sites = SiteLabels(names)
+    sites.counted, sites.other = counted, other
+    return sites
 
 
 def _site_label(fields: list[str]) -> str:

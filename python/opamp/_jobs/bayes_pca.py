@@ -13,6 +13,7 @@ from opamp._inference.tables.fit import fit_table
 from opamp._inference.tables.scorer import Scorer
 from opamp._jobs.pca import check_count
 from opamp._jobs.projection import column_places, refuse_unscorable
+from opamp._matrices.labels import frozen
 from opamp._matrices.tables.adapt import as_table
 from opamp._matrices.tables.interface import Table
 from opamp._support.checks import check_integer
@@ -175,7 +176,7 @@ def run_bayes_pca(table: Table, k: int | None, seed: Seed, *, progress: bool) ->
         method,
         found.describe(method),
         made.scorer,
-        None if labels is None else tuple(labels),
+        frozen(labels),
     )
     cautions = cautions_of(made.run, vectors_converged=made.vectors_converged)
     return TableOutcome(fit, tuple(cautions), made.plain.T)

@@ -13,6 +13,7 @@ import numpy as np
 from opamp._jobs.projection import project
 from opamp._jobs.shortfall import describe_shortfall
 from opamp._matrices.basis import lengths
+from opamp._matrices.labels import frozen
 from opamp._matrices.tables.adapt import as_table
 from opamp._matrices.tables.interface import Standardisation, Table
 from opamp._solvers.search import default_budget
@@ -224,7 +225,7 @@ class TableSearch:
             solution.converged,
             solution.method,
             table.moments.means.copy() if self.missing == "mean" else None,
-            None if labels is None else tuple(labels),
+            frozen(labels),
         )
 
 

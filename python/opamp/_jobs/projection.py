@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from opamp._matrices.labels import check_alleles
 from opamp._matrices.tables.interface import Standardisation, Table
 from opamp._matrices.tables.moments import refuse_infinite, refuse_missing
 from opamp._support.types import Floats, Indices
@@ -46,6 +47,12 @@ def refuse_unscorable(table: Table, *, fills: bool) -> NoReturn:
 
 def column_places(table: Table, known: Sequence[Hashable] | None, count: int) -> Indices | None:
     """Return where each of the table's columns was in the first table, unless all are in place."""
+    places = _places_by_label(table, known, count)
+    check_alleles(known, table.column_labels, places, ("the first table", "this one"))
+    return places
+
+
+def _places_by_label(table: Table, known: Sequence[Hashable] | None, count: int) -> Indices | None:
     given, known = _comparable(table.column_labels), _comparable(known)
     if known is None or given is None or given == known:
         if table.shape[1] != count:
