@@ -27,8 +27,8 @@ from opamp._support.types import Floats, Rows
 
 # Fits the second cache, and is too little for the kernel to wake a thread.
 _BUFFER_BYTES = 400 << 10
-# Even from a slow disk, this much arrives within a few seconds.
-_PIECE_BYTES = 64 << 20
+# From a disk this much arrives within a few seconds. Each piece costs a read of the vectors.
+_PIECE_BYTES = 256 << 20
 # Up to 2048 × 2048, converting once costs 32 MB and saves a conversion in every pass.
 _CONVERT_WHOLE_ENTRIES = 1 << 22
 # This many entries take about a millisecond to multiply.

@@ -25,6 +25,8 @@ class RowSweeps(Solver):
 
     method: Method = "opamp"
     pace = ROUND_ROBIN_PACE
+    # Movement shows a misfit a sweep late, by when a copy's own error has most of it.
+    anchor_at = 4.0
 
     def __init__(self, reader: Reader, *, vouches: bool) -> None:
         """If it `vouches`, its progress from a random start is evidence against missed pairs."""
