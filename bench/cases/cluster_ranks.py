@@ -231,6 +231,8 @@ def transfer(options: argparse.Namespace) -> dict[str, Any]:
         return None
 
     draw = {"opamp": {"seconds": []}, "blocking": {"seconds": []}}
+    # The first transfer also pays for the ranks' first use of that much memory.
+    timed(blocking)
     for _ in range(3 * ROUNDS):
         for name, move in (("opamp", polling), ("blocking", blocking)):
             last, seconds = timed(move)

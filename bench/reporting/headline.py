@@ -5,12 +5,13 @@ from statistics import median
 
 from reporting.markdown import table
 from reporting.pca_tables import against_svds
-from reporting.spreads import correct_entrants, fastest_peer, ratios, suite
+from reporting.spreads import fastest_peer, ratios, suite
 from store import Record, Results
 
 
 def _against(records: list[Record], peer: str) -> list[list[float]]:
-    return [ratios(record, peer, "opamp") for record in records if peer in correct_entrants(record)]
+    """scikit-learn counts even where its approximation falls short of our residual."""
+    return [ratios(record, peer, "opamp") for record in records if peer in record["draws"][0]]
 
 
 def _row(job: str, baseline: str, cases: Iterable[list[float] | None]) -> dict[str, str]:

@@ -27,6 +27,7 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("command", "image"), COMMANDS.items())
+@pytest.mark.slow
 def test_the_users_settings_change_no_pixel(command, image):
     assert main(command.split()) == 0
     expected = Path(image).read_bytes()

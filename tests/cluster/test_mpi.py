@@ -43,6 +43,7 @@ def test_importing_needs_no_mpi():
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 5])
+@pytest.mark.slow
 def test_equals_one_machine(ranks, folder):
     np.save(folder / "lopsided.npy", lopsided())
     seen = scenario("healthy", ranks, folder)
@@ -146,6 +147,7 @@ def test_an_error_on_any_rank_stops_all(folder):
     assert_right(seen[0]["afterwards"])
 
 
+@pytest.mark.slow
 def test_a_slow_worker_is_neither_waited_for_nor_mistaken_for_convergence(folder):
     pair = scenario("one_slow", 4, folder)[0]
     assert_right(pair)
@@ -155,6 +157,7 @@ def test_a_slow_worker_is_neither_waited_for_nor_mistaken_for_convergence(folder
     assert all(other.replies > slow.replies for other in others)
 
 
+@pytest.mark.slow
 def test_late_replies_follow_state_evolution(folder):
     matrix, signal = opamp.SpikedWigner(2**0.5).sample(4000)
     np.save(folder / "large.npy", matrix)
@@ -169,6 +172,7 @@ def test_late_replies_follow_state_evolution(folder):
 
 
 @pytest.mark.parametrize(("ranks", "tcp"), [(4, True), (2, False)])
+@pytest.mark.slow
 def test_rows_of_a_stopped_worker_are_taken_over(ranks, tcp, folder):
     seen = scenario("stopped_with_file", ranks, folder, tcp=tcp)
     # The abort wakes the stopped rank to end it, so that one may get the result too.
@@ -188,6 +192,7 @@ def test_rows_of_a_killed_worker_are_taken_over_in_later_jobs_too(folder):
     assert [worker.rows_taken_over for worker in seen[0].workers] == [100, 0, 100]
 
 
+@pytest.mark.slow
 def test_a_resumed_worker_gets_its_rows_back(folder):
     seen = scenario("resumed_with_file", 4, folder)
     assert sorted(seen) == [0, 1, 2, 3]
@@ -197,6 +202,7 @@ def test_a_resumed_worker_gets_its_rows_back(folder):
     assert seen[2].workers[1].replies > 41
 
 
+@pytest.mark.slow
 def test_a_paused_worker_with_its_own_rows_is_waited_for(folder):
     pair = scenario("resumed_with_own_rows", 3, folder)[2]
     assert_right(pair)
@@ -204,6 +210,7 @@ def test_a_paused_worker_with_its_own_rows_is_waited_for(folder):
 
 
 @pytest.mark.parametrize(("fate", "words"), [("stopped", "has not answered"), ("killed", "died")])
+@pytest.mark.slow
 def test_lost_rows_are_named(fate, words, folder):
     seen = scenario(f"{fate}_with_own_rows", 4, folder, status=3, ulfm=fate == "killed")
     assert set(seen) >= {0, 1, 3}

@@ -33,6 +33,7 @@ def assert_pairs(pairs, matrix, tol=1e-8, sign=1):
 
 
 @pytest.mark.parametrize(("ranks", "tcp"), LAUNCHES)
+@pytest.mark.slow
 def test_matrices_equal_one_machine(ranks, tcp, folder):
     seen, matrix = scenario("mpi_jobs.matrices", ranks, folder, tcp=tcp), mpi_jobs.three_spikes()
     last = seen[ranks - 1]
@@ -52,6 +53,7 @@ def test_matrices_equal_one_machine(ranks, tcp, folder):
 
 
 @pytest.mark.parametrize(("ranks", "tcp"), LAUNCHES)
+@pytest.mark.slow
 def test_tables_equal_one_machine(ranks, tcp, folder):
     seen = scenario("mpi_jobs.tables", ranks, folder, tcp=tcp)
     plain, fits = seen[ranks - 1]
@@ -104,6 +106,7 @@ def test_a_bad_table_stops_every_rank(folder):
         ("killed", 3, "bayes", 150),
     ],
 )
+@pytest.mark.slow
 def test_a_lost_workers_rows_are_taken_over(fate, ranks, job, task, folder):
     (folder / "at").write_text(f"{job} {task}")
     seen = scenario(f"mpi_jobs.{fate}", ranks, folder, ulfm=fate == "killed")
@@ -118,6 +121,7 @@ def test_a_lost_workers_rows_are_taken_over(fate, ranks, job, task, folder):
         assert_right(found, entries, scale=job == "bed")
 
 
+@pytest.mark.slow
 def test_a_resumed_worker_gets_its_samples_back(folder):
     found = scenario("mpi_jobs.resumed", 4, folder)[2]
     assert_right(found, mpi_jobs.table(), tol=1e-12)

@@ -31,11 +31,13 @@ def test_a_message_comes_through_its_parts(size):
 
 @needs_mpi
 @pytest.mark.skipif(free_memory() < 10e9, reason="needs 10 GB")
+@pytest.mark.slow
 def test_a_result_beyond_32_bits(tmp_path):
     assert scenario("mpi_transport.beyond_32_bits", 2, tmp_path)[1] == (2**31 + 5, 1, 2, 2)
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_a_result_in_transit_is_not_silence(tmp_path):
     seen = scenario("mpi_transport.slow_result", 3, tmp_path, tcp=True)
     assert seen == dict.fromkeys(range(3), (20 * 2**20, 1, 2, 2))

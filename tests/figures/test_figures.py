@@ -62,6 +62,7 @@ def refusal(capsys, arguments):
     return line
 
 
+@pytest.mark.slow
 def test_medians_match_the_authors_runs(real_data, curves):
     path = real_data / "authors-monte-carlo.csv"
     theirs = {name: column(path, "median", schedule=name) for name in SCHEDULES}

@@ -127,6 +127,7 @@ def test_one_standard_for_every_answer(bench_module):
     assert [name for name in verdicts if verdicts[name]["correct"]] == ["near"]
 
 
+@pytest.mark.slow
 def test_only_replaces_its_cases_and_refuses_another_cpu(tmp_path):
     out = tmp_path / "results.json"
     shrunk = ("--shrink", "40", "--out", out, "--only")
@@ -142,6 +143,7 @@ def test_only_replaces_its_cases_and_refuses_another_cpu(tmp_path):
     assert json.loads(out.read_text()) == merged
 
 
+@pytest.mark.slow
 def test_a_shrunk_run_cannot_overwrite_the_latest(tmp_path):
     bench = shutil.copytree(BENCH, tmp_path / "bench")
     latest = bench / "results" / "latest.json"

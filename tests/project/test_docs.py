@@ -21,7 +21,7 @@ EXAMPLES = sorted((ROOT / "docs" / "examples").glob("*.md"))
 NUMBER = re.compile(r"\d+\.\d*")
 # "Pass" is also a verb.
 TERMS = {
-    "pass": r"(?<=\ba )pass|(?<=each )pass|(?<=every )pass|(?<!then )passes",
+    "pass": r"(?:(?:a|each|every) \[?pass|(?<!then )passes)",
     **{
         term: f"{term}s?(?!-)"
         for term in ("sweep", "stamp", "strength", "skew", "outlier", "anchor")
@@ -107,7 +107,7 @@ def unlinked_terms(text):
     return {
         term: first
         for term, first in firsts.items()
-        if first and not any(begin <= first.start() < end for begin, end in links)
+        if first and not any(begin < first.end() < end for begin, end in links)
     }
 
 

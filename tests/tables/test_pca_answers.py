@@ -212,6 +212,7 @@ def test_a_map_larger_than_the_memory_is_swept_in_its_order(tmp_path, monkeypatc
         ("1000-genomes/thinned.bed", 10, True),
     ],
 )
+@pytest.mark.slow
 def test_real_files(real_data, name, k, scale):
     loaded = opamp.load_table(real_data / name)
     found = opamp.pca(loaded, k, scale=scale, missing="mean", tol=1e-9)
