@@ -123,14 +123,19 @@ def real(options: argparse.Namespace) -> None:
     table = np.loadtxt(folder / "polblogs-leaning.csv", str, delimiter=",", skiprows=1)
     leanings = dict(table.tolist())
     sides = np.array([2.0 * int(leanings[label]) - 1 for label in graph.labels])
-    print(markdown_header("Data", "Eigenvector", "Estimate", "Predicted", "Signs right"))
+    print(
+        markdown_header(
+            "Data", "Eigenvector", "Estimate", "Predicted", "Eigenvector's signs", "Estimate's"
+        )
+    )
     for name, matrix, truth in [
         ("HapMap", data @ data.T, member - member.mean()),
         ("Political blogs", opamp.modularity(graph), sides),
     ]:
-        agreement = np.mean((opamp.estimate_signal(matrix).mean > 0) == (truth > 0))
+        found = (opamp.leading_eigenpair(matrix).vector, opamp.estimate_signal(matrix).mean)
+        shares = [np.mean((scores > 0) == (truth > 0)) for scores in found]
         cosines = [f"{value:.3f}" for value in score(matrix, truth)[:3]]
-        print(markdown_row(name, *cosines, f"{max(agreement, 1 - agreement):.1%}"))
+        print(markdown_row(name, *cosines, *(f"{max(s, 1 - s):.1%}" for s in shares)))
 
 
 def main() -> None:

@@ -34,8 +34,8 @@ def main() -> None:
     folder = Path(os.environ["OPAMP_TEST_DATA"])
     load, k, _ = real_cases.CASES["1000 Genomes"]
     (table, truth), regions = load(folder), regions_of(folder / "1000-genomes")
-    found = {"PCA": real_cases.plain(table, k), "opamp.bayes_pca": real_cases.estimate(table, k)[0]}
-    figure = Figure(figsize=(7.4, 4.6), layout="constrained")
+    found = {"PCA": real_cases.plain(table, k), "bayes_pca": real_cases.estimate(table, k)[0]}
+    figure = Figure(figsize=(5.8, 3.8), layout="constrained")
     for axes, (name, scores) in zip(figure.subplots(1, 2), found.items(), strict=True):
         # A component's sign is arbitrary.
         shown = scores[:, :2] * np.sign((scores[:, :2] * truth[:, :2]).sum(axis=0))
@@ -45,8 +45,15 @@ def main() -> None:
         axes.set(title=title, xlabel="PC1", ylabel="PC2", xticks=[], yticks=[])
     figure.suptitle(f"1000 Genomes Project: {table.shape[0]:,} people at {table.shape[1]:,} sites")
     handles = axes.get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False, markerscale=2.5)
-    figure.savefig(PICTURE, dpi=110)
+    figure.legend(
+        *handles,
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        markerscale=2.5,
+        columnspacing=0.8,
+    )
+    figure.savefig(PICTURE, dpi=140)
 
 
 if __name__ == "__main__":

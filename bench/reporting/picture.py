@@ -41,19 +41,17 @@ def stored(path: Path) -> Any:
 def draw(numbers: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 4.6), layout="constrained")
-    axes = figure.add_subplot(
-        xscale="log", xlabel="Error reached (the residual)", ylabel="Seconds (lower is better)"
-    )
+    figure = Figure(figsize=(5.4, 3.8), layout="constrained")
+    axes = figure.add_subplot(xscale="log", xlabel="Error reached (the residual)", ylabel="Seconds")
     for name, points in numbers["curves"].items():
         width = 3 if name.startswith("opamp") else 1.2
         axes.plot(*zip(*points, strict=True), marker="o", linewidth=width, label=name)
     axes.invert_xaxis()
     axes.set_ylim(bottom=0)
-    axes.set_title(numbers["title"])
+    figure.suptitle(numbers["title"])
     axes.grid(alpha=0.3)
-    figure.legend(frameon=False, loc="outside lower center", ncols=3, fontsize="small")
-    figure.savefig(path, dpi=110, metadata={METADATA_KEY: json.dumps(numbers)})
+    figure.legend(frameon=False, loc="outside lower center", ncols=2, fontsize="small")
+    figure.savefig(path, dpi=140, metadata={METADATA_KEY: json.dumps(numbers)})
 
 
 def fingerprint(parts: list[Path]) -> list[str]:

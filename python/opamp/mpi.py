@@ -60,6 +60,7 @@ def leading_eigenpair(
     max_passes: float | None = None,
     seed: Seed = 0,
     progress: bool = False,
+    narrow_copy: bool = True,
 ) -> ClusterEigenpair:
     """Find the largest eigenvalue and its vector, as `opamp.leading_eigenpair` does.
 
@@ -79,7 +80,7 @@ def leading_eigenpair(
     timeout : float, optional
         The seconds of silence after which a worker is given up. By default, 20 times its longest
         reply and at least 20, or more before its first.
-    tol, start, max_passes, seed, progress
+    tol, start, max_passes, seed, progress, narrow_copy
         As for `opamp.leading_eigenpair`. Rank 0's values count.
 
     Returns
@@ -102,7 +103,9 @@ def leading_eigenpair(
     >>> pair = opamp.mpi.leading_eigenpair("matrix.npy")  # doctest: +SKIP
     >>> opamp.mpi.finish(0 if pair.converged else 1)  # doctest: +SKIP
     """
-    search = EigenSearch(1, "LA", tol, start, max_passes, seed, progress, one_guess=True)
+    search = EigenSearch(
+        1, "LA", tol, start, max_passes, seed, progress, narrow_copy, one_guess=True
+    )
     pairs: ClusterEigenpairs = _run(EigenJob(search), matrix, comm, Waits(deadline, timeout))
     return ClusterEigenpair(**vars(first_pair(pairs)), workers=pairs.workers)
 
