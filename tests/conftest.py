@@ -23,7 +23,10 @@ def isa(request):
     _core.select_isa(previous)
 
 
-@pytest.fixture(params=[1, 2, 3], ids="{}threads".format)
+@pytest.fixture(
+    params=[*(pytest.param(count, marks=pytest.mark.slow) for count in (1, 2)), 3],
+    ids="{}threads".format,
+)
 def threads(request):
     """Run the test with one, two and three OpenMP threads; three split the rows unevenly."""
     with threadpool_limits(request.param, user_api="openmp"):

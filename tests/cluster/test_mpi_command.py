@@ -28,6 +28,7 @@ def test_eig_prints_and_writes_once(tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "vector.npy"), alone.vector, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_estimate_finds_communities_and_keeps_labels(tmp_path):
     random, side = np.random.default_rng(0), np.arange(400) % 2
     edges = np.argwhere(
@@ -59,6 +60,7 @@ def test_pca_of_a_bed_keeps_labels_and_colours(tmp_path):
     assert (tmp_path / "s.png").stat().st_size > 0
 
 
+@pytest.mark.slow
 def test_bayes_pca_of_transposed_counts(tmp_path):
     np.save(tmp_path / "counts.npy", mpi_jobs.counts().T)
     line = "pca counts.npy --bayes --transpose --log-normalize --mpi --out s.npy"
@@ -69,6 +71,7 @@ def test_bayes_pca_of_transposed_counts(tmp_path):
     assert unexplained(alone.scores, np.load(tmp_path / "s.npy")) < 0.01
 
 
+@pytest.mark.slow
 def test_several_pairs_and_signals(tmp_path):
     np.save(tmp_path / "three.npy", matrix := mpi_jobs.three_spikes())
     found = json.loads(command(3, tmp_path, "eig three.npy -k 3 --mpi --json").stdout)
@@ -97,6 +100,7 @@ def test_how_a_file_was_read_is_said_once(tmp_path):
         (2, "estimate spiked.npy --mpi --out nowhere/fit.npy", "--out"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_gets_one_line(ranks, line, words, tmp_path):
     done = command(ranks, tmp_path, line)
     ours = [line for line in done.stderr.splitlines() if line.startswith("opamp:")]

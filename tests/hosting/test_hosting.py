@@ -219,6 +219,7 @@ def test_results_survive_pickling():
         "opamp._core.Triangle.dense(matrix).multiply(vector[None])",
     ],
 )
+@pytest.mark.slow
 def test_a_signal_ends_a_kernel_call_that_would_run_for_an_hour(call, threads):
     script = f"""
         import signal, numpy as np, opamp

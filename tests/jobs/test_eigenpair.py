@@ -162,6 +162,7 @@ def assert_leading(pair, matrix, truth, *, tol=1e-8, probed=False):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_agrees_with_eigh(case, form):
     matrix, truth = solved(case)
     pair = opamp.leading_eigenpair(FORMS[form](matrix))

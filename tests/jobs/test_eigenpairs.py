@@ -157,6 +157,7 @@ def test_the_zero_matrix_and_a_multiple_of_the_identity(form, n, which, value, k
 
 @pytest.mark.parametrize("family", family_matrices.NEAR_TIES, ids=lambda family: family.__name__)
 @pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-8, 1e-12])
+@pytest.mark.slow
 def test_a_top_value_that_leads_by_five_tol_is_found(family, tol):
     for draw, n in enumerate([N, LARGE]):
         matrix = family(np.random.default_rng(draw), n, 5 * tol)

@@ -156,6 +156,7 @@ def copies(monkeypatch):
 
 
 @pytest.mark.parametrize("name", MATRICES)
+@pytest.mark.slow
 def test_the_copy_neither_spoils_nor_stalls(name):
     matrix = MATRICES[name]()
     values = np.linalg.eigvalsh(matrix.astype(np.float64))
@@ -166,6 +167,7 @@ def test_the_copy_neither_spoils_nor_stalls(name):
 
 @pytest.mark.parametrize("gap", [1e-3, 1e-5, 1e-7, 1e-9, 0.0])
 @pytest.mark.parametrize("strength", [0.0, 2.0, 6.0, 50.0])
+@pytest.mark.slow
 def test_the_larger_of_two_nearly_tied_blocks_wins(strength, gap):
     blocks = [spiked(N // 2, strength, seed=seed) for seed in (1, 2)]
     # Whichever block the rounding favours, one of the two orders makes it the wrong one.

@@ -184,6 +184,7 @@ def test_columns_are_matched_by_label():
         fit.transform(frame.iloc[:, 1:])
 
 
+@pytest.mark.slow
 def test_a_sparse_table_stays_sparse():
     table = sparse.random_array((20_000, 3000), density=0.003, format="csr", random_state=0)
     table.data[::50] = np.nan

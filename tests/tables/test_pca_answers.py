@@ -78,6 +78,7 @@ KINDS = {
     ("shape", "order", "scale"),
     [("tall", "C", False), ("wide", "C", True), ("tall", "F", True), ("wide", "F", False)],
 )
+@pytest.mark.slow
 def test_dense_tables(route, kind, shape, order, scale):
     table = KINDS[kind](spiked_table(SHAPES[shape]), np.random.default_rng(1)).copy(order)
     before = table.copy()
