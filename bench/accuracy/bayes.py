@@ -69,11 +69,11 @@ def real(trials: int) -> None:
     """Score the public data sets in the folder OPAMP_TEST_DATA. Each is one trial."""
     if not os.environ.get("OPAMP_TEST_DATA"):
         raise SystemExit("set OPAMP_TEST_DATA to the folder of real data")
-    print(markdown_header("Data", "Plain", "Bayes"))
+    print(markdown_header("Data", "k", "Plain", "Bayes"))
     for name, (load, k, _) in real_cases.CASES.items():
         given, truth = load(Path(os.environ["OPAMP_TEST_DATA"]))
         found = (real_cases.plain(given, k), real_cases.estimate(given, k)[0])
-        show(name, *(unexplained(truth, scores) for scores in found))
+        show(f"{name} | {k}", *(unexplained(truth, scores) for scores in found))
 
 
 def main() -> None:

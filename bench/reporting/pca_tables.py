@@ -36,7 +36,7 @@ def speeds(results: Results) -> str:
             if "scikit-learn" in entrants:
                 row["× scikit-learn"] = spread(ratios(record, "scikit-learn", ours))
                 worst = max(facts(record, "scikit-learn", "residual"))
-                row["Its residual"] = f"{worst:.0e}".replace("-0", "-")
+                row["scikit-learn's residual"] = f"{worst:.0e}".replace("-0", "-")
             rows.append(row)
     return table(rows)
 
@@ -44,15 +44,19 @@ def speeds(results: Results) -> str:
 def bayes(results: Results) -> str:
     rows = []
     for record in suite(results, "bayes"):
-        left = (median(facts(record, name, "unexplained")) for name in ("opamp", "scikit-learn"))
+        ours, theirs = (
+            median(facts(record, name, "unexplained")) for name in ("opamp", "scikit-learn")
+        )
         rows.append(
             {
                 "Table": record["title"],
                 "Shape": shape_of(record),
                 "Seconds": median_seconds(record, "opamp"),
                 "× scikit-learn": spread(ratios(record, "scikit-learn", "opamp")),
-                "Unexplained: ours, and its": ", ".join(f"{share:.3f}" for share in left),
-                "Added to the input, MB": f"{record['added_mb']:.0f} to {record['input_mb']:.0f}",
+                "Unexplained": f"{ours:.3f}",
+                "By scikit-learn": f"{theirs:.3f}",
+                "Input, MB": f"{record['input_mb']:.0f}",
+                "Added, MB": f"{record['added_mb']:.0f}",
             }
         )
     return table(rows)

@@ -206,6 +206,48 @@ def test_a_run_that_does_not_settle_is_set_aside(monkeypatch):
     )
 
 
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_a_later_components_fault_leaves_the_first_denoised(symmetric, monkeypatch):
+    def run():
+        return (
+            opamp.estimate_signals(opamp.centered(TABLE @ TABLE.T))
+            if symmetric
+            else opamp.bayes_pca(TABLE)
+        )
+
+    whole = run()
+    monkeypatch.setattr(
+        engine, "find_fault", lambda _, side: "it failed" if len(side.means) > 2 else None
+    )
+    with pytest.warns(opamp.ModelWarning, match="only the first 2 components .* it failed"):
+        fit = run()
+    scores, best = (each.means if symmetric else each.scores for each in (fit, whole))
+    error, plain = (
+        unexplained(TRUTH, each) for each in (scores, misfits.standardised_pca(TABLE, 3))
+    )
+    assert (fit.method, fit.converged, fit.rank) == ("bayes", True, 3)
+    assert unexplained(TRUTH, best) < error < plain
+    assert np.mean(fit.correlations**2) == pytest.approx(1 - error, abs=0.05)
+    if not symmetric:
+        signal = scores @ fit.components
+        slopes = np.linalg.lstsq(np.cov(scores.T), scores.T @ (TABLE - fit.mean) / 300, rcond=None)[
+            0
+        ]
+        assert np.corrcoef(signal.ravel(), (scores @ slopes).ravel())[0, 1] > 0.95
+        assert unexplained(scores, fit.transform(TABLE)) < 0.15
+
+
+@pytest.mark.slow
+def test_relatives_do_not_cost_real_genotypes_their_denoising(real_data):
+    with pytest.warns(opamp.ModelWarning, match="only the first"):
+        fit = opamp.bayes_pca(opamp.load_table(real_data / "1000-genomes" / "thinned.bed"))
+    assert (fit.method, fit.converged) == ("bayes", True)
+
+
+def test_a_capped_count_says_so():
+    assert opamp.bayes_pca(TABLE, 2).message.startswith("Found more than 2 signals")
+
+
 def test_bad_input():
     infinite = np.where(np.arange(400) == 5, np.inf, TABLE)
     for call in (opamp.bayes_pca, FIT.transform):

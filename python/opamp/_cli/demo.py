@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     matrix, signal = model.sample(_SIZE, seed=arguments.seed)
     start = opamp.warm_start(signal, _START_OVERLAP, seed=arguments.seed)
     converged = show_table(arguments.seed)
-    print("\n")
+    print("\n\nThe iteration inside, on a symmetric matrix. Its accuracy can be predicted.")
     print(f"A signal of +1s and -1s, of strength {_STRENGTH}, in {_SIZE} x {_SIZE} Gaussian noise.")
     print(f"After one full step, each step multiplies 1/{_BLOCKS} of the rows.\n")
     _show_recovery(model, matrix, signal, start)

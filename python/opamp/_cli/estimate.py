@@ -88,7 +88,14 @@ def _report_several(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome
         for place, column in enumerate(array.T, start=1)
     }
     file_job.save(arguments, loaded, fits.means, columns)
-    drawn = bayes_plot.Scores(outcome.plain, fits.means, fits.correlations, fits.message, "Signal ")
+    drawn = bayes_plot.Scores(
+        outcome.plain,
+        fits.means,
+        fits.correlations,
+        fits.message,
+        "Signal ",
+        fits.method == "bayes",
+    )
     plotted = file_job.plot(arguments, bayes_plot.render, drawn, None)
     file_job.show_components(arguments, fits, "", {})
     return file_job.exit_code(fits, plotted=plotted)

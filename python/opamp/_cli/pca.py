@@ -140,7 +140,9 @@ class Command:
         for caution in outcome.cautions:
             warnings.warn(caution, stacklevel=1)
         _save(arguments, loaded, fit)
-        drawn = bayes_plot.Scores(outcome.plain, fit.scores, fit.correlations, fit.message, "PC")
+        drawn = bayes_plot.Scores(
+            outcome.plain, fit.scores, fit.correlations, fit.message, "PC", fit.method == "bayes"
+        )
         plotted = file_job.plot(arguments, bayes_plot.render, drawn, self.groups)
         file_job.show_components(
             arguments, fit, "PC", {"samples": len(fit.scores), "features": len(fit.mean)}

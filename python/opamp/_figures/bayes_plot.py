@@ -23,6 +23,7 @@ class Scores(NamedTuple):
     correlations: Floats
     message: str
     prefix: str
+    is_bayes: bool = True
 
 
 def render(scores: Scores, groups: Groups, image_format: str) -> bytes:
@@ -50,7 +51,8 @@ def draw(scores: Scores, groups: Groups) -> Figure:
             names = [_name(scores, at, denoised=axes is row[1]) for at in (across, up)]
             axes.set(xlabel=names[0], ylabel=names[1])
             axes.spines[["top", "right"]].set_visible(False)
-    for axes, title in zip(panels[0], ("Plain scores", "Denoised scores"), strict=True):
+    second = "Denoised scores" if scores.is_bayes else "The same, only shrunk by their error"
+    for axes, title in zip(panels[0], ("Plain scores", second), strict=True):
         axes.set_title(title)
     add_legend(figure, handles)
     return figure

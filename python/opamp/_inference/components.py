@@ -22,6 +22,7 @@ class Components:
     """The first `rank` rows of `means` are posteriors, and the rest are plain scores.
 
     `plain_correlations` are those that the first `rank` plain scores are expected to have.
+    It `has_more` if further signals stand above the noise.
     """
 
     means: Floats
@@ -29,6 +30,7 @@ class Components:
     rank: int
     strengths: Floats
     plain_correlations: Floats
+    has_more: bool = False
 
     @classmethod
     def of_nothing(cls, count: int, size: int) -> Components:
@@ -62,7 +64,7 @@ class Components:
                 scores.variances[:rank],
             )
             strengths[:rank] = model.strengths[:rank]
-        return cls(means, variances, rank, strengths, lengths(overlaps))
+        return cls(means, variances, rank, strengths, lengths(overlaps), 0 < rank < model.outliers)
 
     @property
     def correlations(self) -> Floats:
@@ -77,6 +79,8 @@ class Components:
         if self.rank == 0:
             return "No signal stands out from the noise."
         count = "1 signal" if self.rank == 1 else f"{self.rank} signals"
+        if self.has_more:
+            count = f"more than {count}"
         error = 1 - float(np.square(self.correlations[: self.rank]).mean())
         opening = f"Found {count} above the noise. The scores"
         if method != "bayes":
@@ -93,7 +97,15 @@ def method_of(run: Run) -> EstimateMethod:
 def cautions_of(run: Run, *, vectors_converged: bool) -> list[Warning]:
     """Return the warnings that a run calls for."""
     cautions: list[Warning] = []
-    if run.fault is not None:
+    if run.denoised is not None:
+        first = "component was" if run.denoised == 1 else f"{run.denoised} components were"
+        cautions.append(
+            ModelWarning(
+                f"only the first {first} denoised, and any later ones are plain, since with more "
+                f"{run.fault}; near-duplicate rows or rarely seen columns can do that"
+            )
+        )
+    elif run.fault is not None:
         kind = ModelWarning if run.settled else ConvergenceWarning
         cautions.append(
             kind(f"the Bayes estimate was set aside for the plain vectors, as {run.fault}")

@@ -40,6 +40,8 @@ class Run:
         How far the scores moved in each pass, even if they were then set aside.
     fault
         Why the Bayes estimate was set aside for the plain vectors, if it was.
+    denoised
+        If only the later components were set aside, how many were not.
     """
 
     sides: tuple[Side, ...] = ()
@@ -47,6 +49,7 @@ class Run:
     fault: str | None = None
     settled: bool = True
     is_bayes: bool = True
+    denoised: int | None = None
 
     @property
     def count(self) -> int:
@@ -76,12 +79,24 @@ def run_bayes(model: Model, report: Report, shape: Mixture | None = None) -> Run
         proven = _count_proven(run.sides[0], model.outliers) if run.settled else model.outliers
         if proven < count:
             run = _settle(model, proven, shape, report)
-    fault = None if run.settled else f"it still moved by {run.movements[-1]:.1e} in its last pass"
-    fault = find_fault(model, run.sides[0]) or fault
+    fault = _fault_of(model, run)
     if fault is None:
         return run
-    plain = plain_run(model, min(run.count, model.outliers))
+    count = fewer = min(run.count, model.outliers)
+    plain = plain_run(model, count)
+    # A weak component that lies on a few rows, as a pair of relatives gives, need not cost the
+    # strong ones their denoising.
+    while shape is None and fewer > 1:
+        fewer = (fewer + 1) // 2
+        if _fault_of(model, shorter := _settle(model, fewer, None, report)) is None:
+            sides = tuple(map(Side.followed_by, shorter.sides, plain.sides))
+            return Run(sides, shorter.movements, fault, denoised=fewer)
     return Run(plain.sides, run.movements, fault, run.settled, is_bayes=False)
+
+
+def _fault_of(model: Model, run: Run) -> str | None:
+    moving = None if run.settled else f"it still moved by {run.movements[-1]:.1e} in its last pass"
+    return find_fault(model, run.sides[0]) or moving
 
 
 def plain_run(model: Model, count: int, fault: str | None = None) -> Run:

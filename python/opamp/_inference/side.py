@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -68,6 +69,24 @@ class Side:
             self._is_damped |= self._since_search > _REFINED_PASSES + 1 and movement > self.movement
             self.movement, self.means = movement, means
             return means * self.gains, covariance @ np.linalg.solve(self.scaling, self.whitening)
+
+    def followed_by(self, plain: Side) -> Side:
+        """Return these final estimates, then the further ones of a side with a Gaussian prior."""
+        own, both = len(self.means), copy.copy(self)
+
+        def beside(first: Floats, whole: Floats) -> Floats:
+            joined = np.zeros((*first.shape[:-2], *whole.shape[-2:]))
+            joined[..., :own, :own], joined[..., own:, own:] = first, whole[..., own:, own:]
+            return joined
+
+        centres = np.pad(self.prior.means, ((0, 0), (0, len(plain.means) - own)))
+        covariances = beside(self.prior.covariances, plain.prior.covariances[0])
+        both.prior = Mixture.of(self.prior.weights, centres, covariances)
+        both.rows = self.rows._replace(x=np.concatenate([self.rows.x, plain.rows.x[own:]]))
+        both.means = np.concatenate([self.means, plain.means[own:]])
+        both.whitening = beside(self.whitening, plain.whitening)
+        both.scaling = beside(self.scaling, plain.scaling)
+        return both
 
     def _whiten(self, observed: Floats, noise: Floats) -> None:
         count, whitening = len(self.gains), matrix_power(noise, -0.5)

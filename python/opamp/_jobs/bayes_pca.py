@@ -37,7 +37,7 @@ class BayesComponents:
         In the table's units: ``mean + scores @ components`` is the table without its noise.
     mean : ndarray, shape (p,)
     rank : int
-        How many components stand above the noise.
+        How many of the k components stand above the noise.
     correlations : ndarray, shape (k,)
         Each score's predicted multiple correlation with the true scores.
     strengths : ndarray, shape (k,)

@@ -28,7 +28,7 @@ class SignalEstimates:
     means, variances : ndarray, shape (n, k)
         Posterior means and variances, the strongest first. An empty row has the prior's.
     rank : int
-        How many signals stand above the noise.
+        How many of the k signals stand above the noise.
     correlations : ndarray, shape (k,)
         Each column's predicted multiple correlation with the true signals.
     strengths : ndarray, shape (k,)

@@ -8,6 +8,6 @@ class ConvergenceWarning(UserWarning):
 
 
 class ModelWarning(UserWarning):
-    """A matrix is not one signal in even noise, so predictions about it are less sure."""
+    """A table or a matrix does not fit the model, so predictions about it are less sure."""
 
     __module__ = "opamp"
