@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import opamp
-from mpi_ranks import attempt, own, resume_later, signal_self
+from mpi_ranks import attempt, hook_calls, own, resume_later, signal_self
 from opamp._cluster import sources, table_pieces
 from opamp._matrices.tables import copies
 from table_reference import pack_genotypes, spiked_table
@@ -180,14 +180,7 @@ def bad_tables(comm):
     }
 
 
-def hook_tasks(hook):
-    perform, calls = sources.Source.perform, iter(range(1, 10**9))
-
-    def hooked(*arguments):
-        hook(next(calls))
-        return perform(*arguments)
-
-    sources.Source.perform = hooked
+hook_tasks = functools.partial(hook_calls, sources.Source, "perform")
 
 
 def interrupted(comm, number):

@@ -1,6 +1,8 @@
 """What the ranks of the MPI tests run: `mpi_ranks.py SCENARIO STATUS`, in a folder of its own."""
 
+import functools
 import importlib
+import itertools
 import os
 import pickle
 import signal
@@ -82,14 +84,18 @@ def signal_self(comm, number, *, ranks=(2,), at=40):
     return hook
 
 
-def hook_file_products(hook):
-    multiply, calls = blocks.Block.multiply, iter(range(1, 10**9))
+def hook_calls(owner, name, hook):
+    """Call `hook` with the number of each call of a method, before it runs."""
+    method, calls = getattr(owner, name), itertools.count(1)
 
     def hooked(*arguments):
         hook(next(calls))
-        return multiply(*arguments)
+        return method(*arguments)
 
-    blocks.Block.multiply = hooked
+    setattr(owner, name, hooked)
+
+
+hook_file_products = functools.partial(hook_calls, blocks.Block, "multiply")
 
 
 def resume_later(comm, rank, seconds):

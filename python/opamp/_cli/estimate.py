@@ -8,7 +8,8 @@ from opamp._cli import console, file_job, out_file
 from opamp._figures import bayes_plot, estimate_plot
 from opamp._figures.drawing import check_matplotlib
 from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
-from opamp._jobs.estimates import Outcomes, run_estimates
+from opamp._jobs.estimates import SignalEstimates, run_estimates
+from opamp._jobs.outcomes import Outcomes
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.checks import check_integer
 from opamp._support.progress import progress_bar
@@ -78,7 +79,9 @@ def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcom
     return file_job.exit_code(fit, plotted=plotted)
 
 
-def _report_several(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcomes) -> int:
+def _report_several(
+    arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcomes[SignalEstimates]
+) -> int:
     fits = outcome.fit
     for caution in outcome.cautions:
         warnings.warn(caution, stacklevel=1)

@@ -11,8 +11,9 @@ from opamp._figures import bayes_plot, pca_plot
 from opamp._figures.drawing import check_matplotlib
 from opamp._files.groups import read_groups
 from opamp._files.load_table import TABLE_FORMATS, read_table_file
-from opamp._jobs.bayes_pca import BayesComponents, TableOutcome, run_bayes_pca
+from opamp._jobs.bayes_pca import BayesComponents, run_bayes_pca
 from opamp._jobs.log_normalize import log_normalize
+from opamp._jobs.outcomes import Outcomes
 from opamp._jobs.pca import PrincipalComponents, TableSearch, cautions_of
 from opamp._matrices.loaded import LoadedTable
 from opamp._matrices.tables.adapt import as_table
@@ -134,7 +135,7 @@ class Command:
         _show(self.arguments, found)
         return file_job.exit_code(found, plotted=plotted)
 
-    def report_bayes(self, loaded: LoadedTable, outcome: TableOutcome) -> int:
+    def report_bayes(self, loaded: LoadedTable, outcome: Outcomes[BayesComponents]) -> int:
         """The same for denoised ones."""
         arguments, fit = self.arguments, outcome.fit
         for caution in outcome.cautions:

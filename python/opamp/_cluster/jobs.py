@@ -100,8 +100,7 @@ class EstimateJob:
         seed, matrix = freeze_seed(self.seed), wrap(ClusterMatrix(pool, deadline, None), self.views)
         with progress_bar("estimate", shown=self.progress) as report:
             outcome = run_estimate(matrix, self.prior, seed, report)
-        fit = ClusterEstimate(**_with_workers(outcome.fit, pool))
-        return Verdict(replace(outcome, fit=fit), outcome.cautions)
+        return _verdict_of(outcome, ClusterEstimate, pool)
 
 
 @dataclass(frozen=True)
@@ -120,8 +119,7 @@ class EstimatesJob:
         seed, matrix = freeze_seed(self.seed), wrap(ClusterMatrix(pool, deadline, None), self.views)
         with progress_bar("estimate", shown=self.progress) as report:
             outcome = run_estimates(matrix, self.k, seed, report)
-        fit = ClusterEstimates(**_with_workers(outcome.fit, pool))
-        return Verdict(replace(outcome, fit=fit), outcome.cautions)
+        return _verdict_of(outcome, ClusterEstimates, pool)
 
 
 @dataclass(frozen=True)
@@ -143,7 +141,7 @@ class PcaJob:
 
 @dataclass(frozen=True)
 class BayesPcaJob:
-    """Its verdict holds a `TableOutcome`, whose fit is a `ClusterBayesComponents`."""
+    """Its verdict holds an `Outcomes`, whose fit is a `ClusterBayesComponents`."""
 
     k: int | None = None
     seed: Seed = 0
@@ -155,13 +153,18 @@ class BayesPcaJob:
     def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
         table = ClusterTable(ClusterRows(pool, deadline, None))
         outcome = run_bayes_pca(table, self.k, self.seed, progress=self.progress)
-        fit = ClusterBayesComponents(**_with_workers(outcome.fit, pool))
-        return Verdict(replace(outcome, fit=fit), outcome.cautions)
+        return _verdict_of(outcome, ClusterBayesComponents, pool)
 
 
 def _check_count(k: int | None) -> None:
     if k is not None:
         check_integer("k", k, minimum=1)
+
+
+def _verdict_of(outcome: Any, kind: type, pool: WorkerPool) -> Verdict:
+    """Announce a Bayes job's outcome, with its fit as a `kind` that has the workers."""
+    fit = kind(**_with_workers(outcome.fit, pool))
+    return Verdict(replace(outcome, fit=fit), outcome.cautions)
 
 
 def _with_workers(result: object, pool: WorkerPool) -> dict[str, Any]:

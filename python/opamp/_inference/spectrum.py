@@ -9,6 +9,7 @@ import numpy as np
 
 from opamp._inference.lanczos import Lanczos, Nodes
 from opamp._inference.outliers import Rules, count_outliers, describe_bulks
+from opamp._matrices.basis import project_out
 from opamp._matrices.interface import Matrix
 from opamp._solvers.search import refine_pairs
 from opamp._support.progress import Report
@@ -132,6 +133,21 @@ class Spectrum:
     def _has_vectors(self, count: int) -> bool:
         residuals = self.nodes.residuals[:count]
         return len(residuals) == count and bool((residuals <= self._goals(count)).all())
+
+
+def probe_moments(
+    multiply: Callable[[Floats], Floats],
+    taken: Floats,
+    count: int,
+    stream: np.random.Generator,
+    mean: float | None = None,
+) -> tuple[float, float]:
+    """Return the mean, unless it is given, and the deviation of the spectrum beside `taken`."""
+    probes = project_out(stream.choice([-1.0, 1.0], (count, taken.shape[1])), taken)
+    products, squares = project_out(multiply(probes), taken), np.square(probes).sum()
+    if mean is None:
+        mean = float((probes * products).sum() / squares)
+    return mean, math.sqrt(np.square(products - mean * probes).sum() / squares)
 
 
 def report_measuring(report: Report | None, passes: float) -> None:

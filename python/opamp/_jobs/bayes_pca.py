@@ -11,6 +11,7 @@ import numpy as np
 from opamp._inference.components import EstimateMethod, cautions_of, method_of
 from opamp._inference.tables.fit import fit_table
 from opamp._inference.tables.scorer import Scorer
+from opamp._jobs.outcomes import Outcomes
 from opamp._jobs.pca import check_count
 from opamp._jobs.projection import column_places, refuse_unscorable
 from opamp._matrices.labels import frozen
@@ -94,15 +95,6 @@ class BayesComponents:
         )
 
 
-@dataclass(frozen=True)
-class TableOutcome:
-    """A fit with its warnings, not yet raised, and the plain scores, of shape (n, k)."""
-
-    fit: BayesComponents
-    cautions: tuple[Warning, ...]
-    plain: Floats
-
-
 def bayes_pca(
     table: object, k: int | None = None, *, seed: Seed = 0, progress: bool = False
 ) -> BayesComponents:
@@ -136,7 +128,8 @@ def bayes_pca(
     Warns
     -----
     ModelWarning, ConvergenceWarning
-        If the Bayes estimate failed its checks or did not settle, and the plain vectors stand in.
+        If the Bayes estimate failed its checks or did not settle, and plain vectors stand in for
+        all the components or the later ones.
 
     Examples
     --------
@@ -154,7 +147,9 @@ def bayes_pca(
     return outcome.fit
 
 
-def run_bayes_pca(table: Table, k: int | None, seed: Seed, *, progress: bool) -> TableOutcome:
+def run_bayes_pca(
+    table: Table, k: int | None, seed: Seed, *, progress: bool
+) -> Outcomes[BayesComponents]:
     """Do the work of `bayes_pca`."""
     wanted = None if k is None else check_integer("k", k, minimum=1)
     check_count(table, wanted or 1)
@@ -179,4 +174,4 @@ def run_bayes_pca(table: Table, k: int | None, seed: Seed, *, progress: bool) ->
         frozen(labels),
     )
     cautions = cautions_of(made.run, vectors_converged=made.vectors_converged)
-    return TableOutcome(fit, tuple(cautions), made.plain.T)
+    return Outcomes(fit, tuple(cautions), made.plain.T)

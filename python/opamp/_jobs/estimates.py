@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from opamp._inference.components import EstimateMethod, cautions_of, method_of
 from opamp._inference.symmetric.fit import fit_matrix
+from opamp._jobs.outcomes import Outcomes
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
 from opamp._support.checks import check_integer
@@ -60,15 +61,6 @@ class SignalEstimates:
         )
 
 
-@dataclass(frozen=True)
-class Outcomes:
-    """Estimates with their warnings, not yet raised, and the plain scores, of shape (n, k)."""
-
-    fit: SignalEstimates
-    cautions: tuple[Warning, ...]
-    plain: Floats
-
-
 def estimate_signals(
     matrix: object, k: int | None = None, *, seed: Seed = 0, progress: bool = False
 ) -> SignalEstimates:
@@ -119,7 +111,9 @@ def estimate_signals(
     return outcome.fit
 
 
-def run_estimates(matrix: Matrix, k: int | None, seed: Seed, report: Report) -> Outcomes:
+def run_estimates(
+    matrix: Matrix, k: int | None, seed: Seed, report: Report
+) -> Outcomes[SignalEstimates]:
     """Do the work of `estimate_signals`."""
     wanted, size = None if k is None else check_integer("k", k, minimum=1), matrix.shape[0]
     if wanted is not None and wanted > size:

@@ -19,9 +19,7 @@ def project(
 ) -> Floats:
     """Return the standardised rows times each component, whose columns have these labels."""
     if (places := column_places(table, labels, components.shape[1])) is not None:
-        fills = None if how.fills is None else how.fills[places]
-        how = Standardisation(how.centres[places], how.multipliers[places], fills)
-        components = components[:, places]
+        how, components = how.of(places), components[:, places]
     components = np.ascontiguousarray(components, np.float64)
 
     def multiply(how: Standardisation) -> Floats:

@@ -6,7 +6,7 @@ Here and throughout the package, a block of k vectors is a contiguous k × n arr
 import numpy as np
 
 from opamp import _core
-from opamp._support.types import Floats
+from opamp._support.types import Floats, Indices
 
 
 def inner_products(first: Floats, second: Floats) -> Floats:
@@ -36,3 +36,12 @@ def orthonormal(vectors: Floats) -> Floats:
     """Return a basis of the vectors' span, by Gram and Schmidt in their order."""
     basis = vectors.copy()
     return basis[: _core.extend_basis(basis, 0, 0)[1]]
+
+
+def spread_out(vectors: Floats, active: Indices, length: int) -> Floats:
+    """Return vectors on the `active` places at full length, with zeros elsewhere."""
+    if len(active) == length:
+        return np.ascontiguousarray(vectors)
+    whole = np.zeros((*vectors.shape[:-1], length))
+    whole[..., active] = vectors
+    return whole

@@ -28,8 +28,10 @@ def check_alleles(
         return
     for own, place in enumerate(range(len(second)) if places is None else places):
         counted, again = first.counted[place], second.counted[own]
+        if counted == again:
+            continue
         crossed = ((counted, second.other[own]), (first.other[place], again))
-        if counted != again and any(a == b and a not in _UNKNOWN for a, b in crossed):
+        if any(a == b and a not in _UNKNOWN for a, b in crossed):
             raise ValueError(
                 f"site {second[own]!r} counts allele {counted} in {names[0]} and {again} in "
                 f"{names[1]}; give both files one order of alleles, as with plink2 --ref-allele"

@@ -1,19 +1,13 @@
 """Feed a recursion from a narrow copy, which errs only on what lies beside an anchor."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from opamp._matrices.basis import combinations, inner_products
 from opamp._matrices.stepping import Request, Stepper
 from opamp._support.types import Floats, Rows
-
-
-class Landed(NamedTuple):
-    """On a finished step's rows: the recursion's vectors, and their products."""
-
-    sent: Floats
-    products: Floats
 
 
 class Anchor(NamedTuple):
@@ -34,16 +28,12 @@ class _Remainder(Request):
 class Anchored:
     """A recursion whose products are M x ≈ w MV + Q (x − wV), once there is an `anchor`.
 
-    Attributes
-    ----------
-    landed
-        The finished steps. Whoever reads them clears the list.
+    `note` hears of each finished step: the recursion's vectors on its rows, and their products.
     """
 
-    def __init__(self, recursion: Stepper) -> None:
-        self._recursion = recursion
+    def __init__(self, recursion: Stepper, note: Callable[[Floats, Floats], None]) -> None:
+        self._recursion, self._note = recursion, note
         self.anchor: Anchor | None = None
-        self.landed: list[Landed] = []
 
     def launch(self, rows: Rows) -> Request:
         request = self._recursion.launch(rows)
@@ -59,7 +49,7 @@ class Anchored:
             vectors, exact = (part[:, request.rows].copy(order="C") for part in request.anchor)
             sent += combinations(request.weights, vectors)
             products = products + combinations(request.weights, exact)
-        self.landed.append(Landed(sent, products))
+        self._note(sent, products)
         self._recursion.land(request, products)
 
     def twin(self, request: Request) -> Request:

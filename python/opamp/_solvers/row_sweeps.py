@@ -1,6 +1,7 @@
 """Round-robin OpAMP on any matrix that splits by rows, through the general recursion."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,12 @@ from opamp._support.types import Floats
 _MISFIT_PER_MOVEMENT = 0.7
 # After a misfit has been measured, the next estimate errs on the safe side by this.
 _CAUTION = 1.3
+
+
+def _add_step(sums: Floats, unit: float, sent: Floats, products: Floats) -> None:
+    """Add some rows' share to xᵀx and to xᵀMx."""
+    sums[0] += inner_products(sent, sent)
+    sums[1] += inner_products(sent, np.ascontiguousarray(products)) / unit
 
 
 class RowSweeps(Solver):
@@ -43,7 +50,8 @@ class RowSweeps(Solver):
         self._estimate = BlockSphereEstimate(vectors * math.sqrt(reader.size))
         noise = reader.spread * reader.unit
         self._recursion = Recursion(self._estimate, noise=noise, centre=reader.summary.centre)
-        self._anchored = Anchored(self._recursion)
+        self._sums = np.zeros((2, len(vectors), len(vectors)))
+        self._anchored = Anchored(self._recursion, partial(_add_step, self._sums, reader.unit))
         self._before = np.empty_like(vectors)
         # The recursion would first move a good start away.
         far_off = self._watch.outlier(values[0]) <= 2 and self._watch.suits_start(self._latest)
@@ -52,12 +60,9 @@ class RowSweeps(Solver):
     def step(self, goals: Floats, passes: float) -> Proposal | None:
         reader, before = self._reader, self._before
         before[:] = self._recursion.x
-        gram, projection = np.zeros((2, len(before), len(before)))
+        self._sums[:] = 0
         reader.run_pass(self._anchored)
-        while self._anchored.landed:
-            sent, products = self._anchored.landed.pop()
-            gram += inner_products(sent, sent)
-            projection += inner_products(sent, np.ascontiguousarray(products)) / reader.unit
+        gram, projection = self._sums
         whitening = inverse_root(gram)
         values = np.linalg.eigvalsh(whitening @ (projection + projection.T) @ whitening)[::-1] / 2
         before -= self._recursion.x

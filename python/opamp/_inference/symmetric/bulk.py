@@ -10,9 +10,8 @@ import numpy as np
 
 from opamp._inference.model import MOST_COMPONENTS
 from opamp._inference.outliers import BELOW_EDGE, NOISE_REACH, Rules, describe_bulks
-from opamp._inference.spectrum import Spectrum
+from opamp._inference.spectrum import Spectrum, probe_moments
 from opamp._inference.symmetric.entries import Whitened
-from opamp._matrices.basis import project_out
 from opamp._matrices.low_rank import LowRank
 from opamp._support.types import Floats
 
@@ -140,8 +139,4 @@ def _moments(
         return mean, math.sqrt(variance)
     taken = np.concatenate([view.avoided, outliers.vectors])
     count = min(math.ceil(_PROBED_ENTRIES * (reach - 1) ** 2 / size), _MOST_PROBES)
-    probes = project_out(stream.choice([-1.0, 1.0], (count, size)), taken)
-    products, squares = project_out(view.multiply(probes), taken), np.square(probes).sum()
-    if not surveyed:
-        mean = float((probes * products).sum() / squares)
-    return mean, math.sqrt(np.square(products - mean * probes).sum() / squares)
+    return probe_moments(view.multiply, taken, count, stream, mean if surveyed else None)

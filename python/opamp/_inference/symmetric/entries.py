@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._inference.spectrum import report_measuring
-from opamp._matrices.basis import project_out
+from opamp._matrices.basis import project_out, spread_out
 from opamp._matrices.interface import Matrix
 from opamp._matrices.low_rank import LowRank
 from opamp._solvers.reader import Reader
@@ -139,11 +139,7 @@ class Whitened:
 
     def spread_out(self, vectors: Floats) -> Floats:
         """Return the vectors on all the rows, with zeros on those that have no data."""
-        if len(self.active) == self.entries.size:
-            return vectors
-        whole = np.zeros((len(vectors), self.entries.size))
-        whole[:, self.active] = vectors
-        return whole
+        return spread_out(vectors, self.active, self.entries.size)
 
 
 def _row_shares(matrix: Matrix, diagonal: Floats) -> Floats | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._inference.spectrum import report_measuring
-from opamp._matrices.basis import project_out
+from opamp._matrices.basis import project_out, spread_out
 from opamp._matrices.tables.framed import Framed
 from opamp._matrices.tables.interface import Rough
 from opamp._support.progress import Report
@@ -55,11 +55,7 @@ class Axis:
 
     def spread_out(self, vectors: Floats) -> Floats:
         """Return the vectors at full length, with zeros where there is no data."""
-        if len(self.active) == self.length:
-            return np.ascontiguousarray(vectors)
-        whole = np.zeros((*vectors.shape[:-1], self.length))
-        whole[..., self.active] = vectors
-        return whole
+        return spread_out(vectors, self.active, self.length)
 
     def gather(self, vectors: Floats) -> Floats:
         """Return the part of full vectors where there is data."""

@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from opamp._inference.outliers import EDGE_PER_WIDENING, NOISE_REACH
-from opamp._inference.spectrum import Spectrum
+from opamp._inference.spectrum import Spectrum, probe_moments
 from opamp._inference.tables.entries import Whitened
-from opamp._matrices.basis import project_out
 from opamp._support.types import Floats
 
 # A bulk this much wider than independent noise's, or more values than this just beyond its edge,
@@ -34,10 +33,7 @@ def count_faint(
     if spectrum.is_whole or values[0] < edge + NOISE_REACH * scale:
         return 0
     taken = np.concatenate([outliers, view.constant]) if view.on_rows else outliers
-    probes = project_out(stream.choice([-1.0, 1.0], (_PROBES, taken.shape[1])), taken)
-    products = project_out(view.normal(probes), taken)
-    mean = float((probes * products).sum() / np.square(probes).sum())
-    deviation = math.sqrt(np.square(products - mean * probes).sum() / np.square(probes).sum())
+    mean, deviation = probe_moments(view.normal, taken, _PROBES, stream)
     short, long = sorted(side - len(outliers) for side in view.shape)
     widening = max(deviation / (mean * math.sqrt(short / long)) - 1, 0)
     count = int(

@@ -79,8 +79,10 @@ class DenseTable(LocalTable):
     def _centred(
         self, entries: NDArray[Any], own: slice, how: Standardisation, square_factors: Floats | None
     ) -> _core.Table:
-        fills = None if how.fills is None else how.fills[own] - how.centres[own]
-        return _core.Table.dense(entries, self.by_features, how.centres[own], fills, square_factors)
+        how = how.of(own)
+        return _core.Table.dense(
+            entries, self.by_features, how.centres, how.centred_fills, square_factors
+        )
 
     def _frame(self, read: Callable[[NDArray[Any], slice], _core.Table], scales: Floats) -> Framed:
         """`read` is given some stored rows, and the features that they hold."""

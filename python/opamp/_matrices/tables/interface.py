@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opamp._matrices.tables.framed import Framed
-from opamp._support.types import Floats
+from opamp._support.types import Floats, Rows
 
 Test = Callable[[Floats], NDArray[np.bool_]]
 #: A table's narrow copy, into which only that kind of table looks.
@@ -60,7 +60,7 @@ class Standardisation:
     def centred_fills(self) -> Floats | None:
         return None if self.fills is None else self.fills - self.centres
 
-    def of(self, features: slice) -> Standardisation:
+    def of(self, features: Rows) -> Standardisation:
         """Return that of some features."""
         fills = None if self.fills is None else self.fills[features]
         return Standardisation(self.centres[features], self.multipliers[features], fills)
