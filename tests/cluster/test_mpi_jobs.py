@@ -74,6 +74,17 @@ def test_tables_equal_one_machine(ranks, tcp, folder):
         assert unexplained(fit.scores, fit.transform(entries())) < 0.01
 
 
+def test_workers_mostly_read_copies_and_send_no_table(tmp_path):
+    seen = scenario("mpi_jobs.reads_and_messages", 3, tmp_path)
+    for worker in (seen[1], seen[2]):
+        for name in ("pca", "bayes", "pairs"):
+            assert worker[name]["copy"] > worker[name]["entries"] > 0, name
+        for name in ("exact pca", "exact pairs"):
+            assert worker[name]["copy"] == 0 < worker[name]["entries"], name
+    largest = max(rank[name]["bytes"] for rank in seen.values() for name in ("pca", "bayes"))
+    assert 0 < largest < mpi_jobs.large_table().nbytes / 20
+
+
 def test_a_bad_table_stops_every_rank(folder):
     expected = {
         "own paths": (ValueError, "same file on every rank.* other contents on rank"),

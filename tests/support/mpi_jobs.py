@@ -3,14 +3,18 @@
 import functools
 import signal
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 import opamp
 from mpi_ranks import attempt, hook_calls, own, resume_later, signal_self
-from opamp._cluster import sources, table_pieces
-from opamp._matrices.tables import copies
+from opamp import _core
+from opamp._cluster import blocks, sources, table_pieces
+from opamp._cluster.link import Link
+from opamp._matrices.row_copy import RowCopy
+from opamp._matrices.tables import copies, framed
 from table_reference import pack_genotypes, spiked_table
 
 STRENGTHS = (3.0, 2.4, 1.9)
@@ -146,6 +150,40 @@ def tables(comm):
         for name, (entries, form, k, options) in TABLES.items()
     }
     return plain, {name: opamp.mpi.bayes_pca(given(comm, *case)) for name, case in FITS.items()}
+
+
+def large_table():
+    return spiked_table((4000, 600), (9, 6, 4))
+
+
+def reads_and_messages(comm):
+    """For each job: this rank's reads of a copy and of its entries, and its largest message."""
+    seen = Counter()
+    exchange, post = framed.Compiled.exchange, Link.post
+
+    def counted_exchange(self, *arguments, **options):
+        seen["copy" if isinstance(self._table, _core.NarrowTable) else "entries"] += 1
+        return exchange(self, *arguments, **options)
+
+    def measured_post(self, rank, packed):
+        seen["bytes"] = max(seen["bytes"], sum(map(len, packed)))
+        post(self, rank, packed)
+
+    framed.Compiled.exchange, Link.post = counted_exchange, measured_post
+    hook_calls(RowCopy, "multiply", lambda _: seen.update(["copy"]))
+    hook_calls(blocks.Block, "multiply", lambda _: seen.update(["entries"]))
+    samples, rows, found = own(comm, large_table()), own(comm, three_spikes()), {}
+    for name, job in {
+        "pca": lambda: opamp.mpi.pca(samples, 3),
+        "bayes": lambda: opamp.mpi.bayes_pca(samples),
+        "pairs": lambda: opamp.mpi.leading_eigenpairs(rows, 3),
+        "exact pca": lambda: opamp.mpi.pca(samples, 3, narrow_copy=False),
+        "exact pairs": lambda: opamp.mpi.leading_eigenpairs(rows, 3, narrow_copy=False),
+    }.items():
+        seen.clear()
+        job()
+        found[name] = seen.copy()
+    return found
 
 
 def bad_tables(comm):
