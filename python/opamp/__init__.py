@@ -77,7 +77,7 @@ _LAZY_MODULES = {
     "full_memory_amp": "opamp._iterators.general.forms",
     "general_state_evolution": "opamp._theory.general.process",
     "linear_operator_amp": "opamp._iterators.general.forms",
-    "load_matrix": "opamp._files.load",
+    "load_matrix": "opamp._files.load_matrix",
     "load_table": "opamp._files.load_table",
     "log_normalize": "opamp._jobs.log_normalize",
     "matrix_amp": "opamp._iterators.general.forms",
@@ -92,7 +92,7 @@ if _typing.TYPE_CHECKING:
     from opamp import linalg as linalg
     from opamp import mpi as mpi
     from opamp import sklearn as sklearn
-    from opamp._files.load import load_matrix
+    from opamp._files.load_matrix import load_matrix
     from opamp._files.load_table import load_table
     from opamp._iterators.general.forms import (
         full_memory_amp,

@@ -7,7 +7,7 @@ import pytest
 
 from opamp._cli import file_job
 from opamp._cli.main import main
-from opamp._files import text
+from opamp._files.text import decoding
 
 
 @pytest.fixture(autouse=True)
@@ -59,7 +59,7 @@ def test_reading_moves_a_bar(name, content, monkeypatch):
     shares = []
     bar = contextlib.nullcontext(lambda share, status: shares.append(share))
     monkeypatch.setattr(file_job, "progress_bar", lambda title, shown: bar)
-    monkeypatch.setattr(text, "_BLOCK_LENGTH", 30)
+    monkeypatch.setattr(decoding, "_BLOCK_LENGTH", 30)
     Path(name).write_text(content)
     assert main(["eig", name]) == 0
     assert shares == sorted(shares)

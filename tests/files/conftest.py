@@ -2,7 +2,7 @@
 
 import pytest
 
-from opamp._files.load import read_matrix_file
+from opamp._files.load_matrix import read_matrix_file
 from opamp._files.notices import Caution
 from opamp._support.progress import ignore_progress
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import opamp
-from opamp._files import edge_records, name_arrays, text
+from opamp._files.graphs import name_arrays, records
+from opamp._files.text import decoding
 
 PATH = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
 WEIGHTED = [[0, 0.5, 0], [0.5, 0, -2], [0, -2, 0]]
@@ -87,7 +88,7 @@ def test_a_count_that_names_no_node_is_skipped(load):
 @pytest.mark.parametrize("prefix", ["", "0", "n"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_against_a_loop(load, monkeypatch, spacing, prefix, weighted):
-    monkeypatch.setattr(text, "_BLOCK_LENGTH", 50)
+    monkeypatch.setattr(decoding, "_BLOCK_LENGTH", 50)
     pairs = (spacing * np.random.default_rng(0).integers(1, 30, (200, 2))).tolist()
     nodes = list(dict.fromkeys(node for pair in pairs for node in pair))
     nodes = nodes if prefix == "n" else sorted(nodes)
@@ -157,9 +158,9 @@ def test_numpy_splits_names_as_the_line_reader_does(load, monkeypatch, delimiter
     weight = ["", f"{delimiter}0.25", f"{delimiter}{{'weight': 2}}"][seed % 3]
     pairs = rng.choice(names, (40, 2))
     content = "".join(delimiter.join(map(written, pair)) + f"{weight}\n" for pair in pairs)
-    monkeypatch.setattr(text, "_BLOCK_LENGTH", 90)
+    monkeypatch.setattr(decoding, "_BLOCK_LENGTH", 90)
     quick = load(content)
-    monkeypatch.setattr(edge_records, "_split_at_once", lambda *arguments: None)
+    monkeypatch.setattr(records, "_split_at_once", lambda *arguments: None)
     slow = load(content)
     assert quick.labels == slow.labels == tuple(dict.fromkeys(pairs.ravel()))
     np.testing.assert_array_equal(quick.matrix.toarray(), slow.matrix.toarray())
@@ -176,7 +177,7 @@ def test_numpy_splits_names_as_the_line_reader_does(load, monkeypatch, delimiter
     ],
 )
 def test_usual_lists_are_not_read_line_by_line(load, monkeypatch, content):
-    monkeypatch.delattr(edge_records, "_split_by_line")
+    monkeypatch.delattr(records, "_split_by_line")
     assert load(content).matrix.toarray().tolist() == PATH
 
 

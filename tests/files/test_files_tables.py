@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import opamp
 from opamp._cli.main import main
-from opamp._files import text
+from opamp._files.text import decoding
 
 MATRIX = [[2.5, -0.25, 1200.5], [-0.25, 1, 0.75], [1200.5, 0.75, 3]]
 NAMES = ("Zürich", "New York", "€")
@@ -218,7 +218,7 @@ def test_a_table_that_lost_a_row_or_a_cell_is_refused(load, layout):
 
 
 def test_gzip_stops_before_memory_runs_out(load, monkeypatch):
-    monkeypatch.setattr(text, "free_memory", lambda: 1e7)
+    monkeypatch.setattr(decoding, "free_memory", lambda: 1e7)
     with pytest.raises(ValueError, match="too much for the free memory"):
         load(gzip.compress(b" " * 10**7))
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import opamp
-from opamp._files.groups import read_groups
+from opamp._files.text.groups import read_groups
 
 LABELS = ("a", "b", "c")
 

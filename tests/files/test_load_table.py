@@ -10,7 +10,7 @@ import scipy.io
 from scipy import sparse
 
 import opamp
-from opamp._files.load_table import TABLE_FORMATS
+from opamp._files.formats import TABLE_FORMAT_NAMES
 from opamp._matrices.loaded import LoadedTable
 from opamp._support import memory
 
@@ -93,7 +93,7 @@ def test_arguments(tmp_path):
     assert opamp.load_table(path, format="csv").shape == (1, 2)
     with pytest.raises(ValueError, match=r"suffix names no format.*give the format csv"):
         opamp.load_table(path)
-    with pytest.raises(ValueError, match=f"format must be one of {', '.join(TABLE_FORMATS)}"):
+    with pytest.raises(ValueError, match=f"format must be one of {', '.join(TABLE_FORMAT_NAMES)}"):
         opamp.load_table(path, format="grm")
     with pytest.raises(ValueError, match="key is 'a'"):
         opamp.load_table(path, format="csv", key="a")

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import opamp
 from opamp._files.load_table import read_table_file
 from opamp._files.notices import Caution
-from opamp._files.samples import numbers
+from opamp._files.text.samples import numbers
 from opamp._support.progress import ignore_progress
 
 NAN = np.nan

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import opamp
-from opamp._files import plain_text
+from opamp._files.text import ambiguous
 
 SQUARE = [[2, 1], [1, 3]]
 
@@ -72,7 +72,7 @@ def test_both_candidates_are_named(read):
 
 
 def test_a_long_list_is_judged_by_its_start(read, monkeypatch):
-    monkeypatch.setattr(plain_text, "_TRIAL_LENGTH", 40)
+    monkeypatch.setattr(ambiguous, "_TRIAL_LENGTH", 40)
     content = "31 31 30\n" + "".join(f"{node} {node + 1}\n" for node in range(1, 31))
     with pytest.raises(ValueError, match="give the format edges"):
         read(content, "m.other")

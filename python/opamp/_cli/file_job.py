@@ -9,8 +9,9 @@ import numpy as np
 
 from opamp._cli import console, out_file
 from opamp._figures.drawing import default_settings
-from opamp._files.edge_nodes import as_integer
-from opamp._files.load import FORMATS, read_matrix_file
+from opamp._files.formats import MATRIX_FORMAT_NAMES
+from opamp._files.graphs.nodes import as_integer
+from opamp._files.load_matrix import read_matrix_file
 from opamp._files.notices import Caution
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.centered import centered_view
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser, *, saved: str) -> None:
     parser.add_argument("file", metavar="FILE", help="a real symmetric matrix")
     parser.add_argument(
         "--format",
-        choices=FORMATS,
+        choices=MATRIX_FORMAT_NAMES,
         help="the format of FILE (default: by its suffix or its content)",
     )
     parser.add_argument(

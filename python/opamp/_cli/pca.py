@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from opamp._cli import console, file_job, out_file
 from opamp._figures import bayes_plot, pca_plot
 from opamp._figures.drawing import check_matplotlib
-from opamp._files.groups import read_groups
-from opamp._files.load_table import TABLE_FORMATS, read_table_file
+from opamp._files.formats import TABLE_FORMAT_NAMES
+from opamp._files.load_table import read_table_file
+from opamp._files.text.groups import read_groups
 from opamp._jobs.bayes_pca import BayesComponents, run_bayes_pca
 from opamp._jobs.log_normalize import log_normalize
 from opamp._jobs.outcomes import Outcomes
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--transpose", action="store_true", help="FILE has a column for each sample")
     add("--tol", type=float, help="the largest relative residual (default: 1e-6)")
-    add("--format", choices=TABLE_FORMATS, help="the format of FILE (default: by suffix)")
+    add("--format", choices=TABLE_FORMAT_NAMES, help="the format of FILE (default: by suffix)")
     add("--key", help="the array in an .npz, the layer in an .h5ad, or Cell Ranger's feature type")
     add("--json", action="store_true", help="print one JSON object")
     add("--out", metavar="OUT", help="save the scores as .npy or .csv, a row for each sample")

@@ -12,7 +12,7 @@ import numpy as np
 from opamp._cluster.messages import Traits
 from opamp._cluster.orders import Part
 from opamp._cluster.sources import Holding, SharedFile, Source
-from opamp._files.load import read_matrix_file
+from opamp._files.load_matrix import read_matrix_file
 from opamp._matrices.adapt import as_matrix, as_square_matrix
 from opamp._matrices.dense import DenseMatrix
 from opamp._matrices.interface import Matrix

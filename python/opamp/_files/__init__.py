@@ -1,1 +1,1 @@
-"""Matrix files, with a reader for each format and the parts that they share."""
+"""Matrix and table files: one table of formats, and a folder of readers for each family."""

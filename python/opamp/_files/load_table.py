@@ -1,25 +1,13 @@
-"""Choose the reader for a table of samples."""
+"""Read a table of samples from a file."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._files import cell_ranger, h5ad, konect, plain_text
-from opamp._files.hdf5 import open_hdf5
-from opamp._files.load import FORMATS, KINSHIP_REMEDIES, check_key, path_name, require_regular_file
-from opamp._files.matrix_market import read_matrix_market
-from opamp._files.notices import Reading, warn_of_cautions
-from opamp._files.npy import read_npy
-from opamp._files.npz import read_npz
-from opamp._files.plink import read_plink
-from opamp._files.samples.read import read_samples
-from opamp._files.sniff import format_by_content, format_by_suffix
-from opamp._files.text import read_text
+from opamp._files.formats import table_reader
+from opamp._files.notices import TableReading, warn_of_cautions
+from opamp._files.request import Request, path_name, prefixed_errors, require_regular_file
 from opamp._matrices.loaded import LoadedTable
-from opamp._matrices.sparse import SparseMatrix
-from opamp._support.memory import check_dense_fits
 from opamp._support.progress import Report, ignore_progress
 
 
@@ -95,123 +83,18 @@ def read_table_file(
     key: str | None,
     transpose: bool,
     report: Report,
-) -> Reading:
+) -> TableReading:
     """Return the table and sentences on how it was read, the grave ones as `Caution`s."""
     name = path_name(path)
     if not isinstance(transpose, bool | np.bool_):
         raise TypeError(f"transpose must be True or False, got {transpose!r}")
     if not (os.path.isdir(name) and format in (None, "10x")):
         require_regular_file(name)
-    chosen = _format_of(name) if format is None else format
-    if chosen is not None and (not isinstance(chosen, str) or chosen not in TABLE_FORMATS):
-        raise ValueError(f"format must be one of {', '.join(TABLE_FORMATS)}, got {chosen!r}")
-    reader = _UNKNOWN_TEXT if chosen is None else TABLE_FORMATS[chosen]
-    check_key(key, chosen or "text", allowed=reader.takes_key)
-    try:
-        loaded, notices = reader.read(name, key, report)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"cannot read {name!r}: {error}") from None
-    if format is None and chosen == "10x" and not os.path.isdir(name):
-        notices = (
-            "read it as Cell Ranger's, with cells in rows; the format mtx reads it bare",
-            *notices,
-        )
+    request = Request(name, format, key, report)
+    read = table_reader(request)
+    with prefixed_errors(f"cannot read {name!r}: "):
+        loaded, notices = read(request)
     if transpose:
         loaded = LoadedTable(loaded.table.T, loaded.column_labels, loaded.row_labels)
     report(1.0, "read")
     return loaded, notices
-
-
-def _read_npy(path: str, key: str | None, report: Report) -> Reading:
-    return LoadedTable(read_npy(path).matrix), ()
-
-
-def _read_npz(path: str, key: str | None, report: Report) -> Reading:
-    table = read_npz(path, key, square=False).matrix
-    if isinstance(table, np.ndarray):
-        if table.dtype.kind != "f":
-            check_dense_fits(table.shape)
-            table = table.astype(np.float64)
-    elif table.format not in ("csr", "csc") or table.dtype.kind != "f":
-        table = SparseMatrix(table).csr
-    return LoadedTable(table), ()
-
-
-def _read_matrix_market(path: str, key: str | None, report: Report) -> Reading:
-    loaded, notices = read_matrix_market(path, report)
-    return LoadedTable(loaded.matrix), notices
-
-
-def _read_bipartite(path: str, key: str | None, report: Report) -> Reading:
-    return konect.read_bipartite(read_text(path), report)
-
-
-def _read_text(path: str, key: str | None, report: Report) -> Reading:
-    return read_samples(path, report)
-
-
-def _read_plink(path: str, key: str | None, report: Report) -> Reading:
-    return read_plink(path, report)
-
-
-def _read_hdf5(path: str, key: str | None, report: Report) -> Reading:
-    with open_hdf5(path) as root:
-        if h5ad.is_anndata(root):
-            return h5ad.read_anndata(root, key, report)
-        if cell_ranger.is_cell_ranger(root):
-            return cell_ranger.read_h5(root, key, report)
-    raise ValueError(
-        "it is an HDF5 file, but neither AnnData's nor a matrix of Cell Ranger's; "
-        "save the table as .npy or CSV"
-    )
-
-
-def _read_unknown(path: str, key: str | None, report: Report) -> Reading:
-    return plain_text.read_unknown_samples(path, report)
-
-
-def _read_cell_ranger(path: str, key: str | None, report: Report) -> Reading:
-    as_text = os.path.isdir(path) or path.lower().endswith((".mtx", ".mtx.gz"))
-    return (cell_ranger.read_folder if as_text else _read_hdf5)(path, key, report)
-
-
-@dataclass(frozen=True)
-class TableFormat:
-    """A kind of file. Its reader's errors leave out the path, which `read_table_file` adds."""
-
-    suffixes: tuple[str, ...]
-    read: Callable[[str, str | None, Report], Reading]
-    takes_key: bool = False
-
-
-TABLE_FORMATS = {
-    "npy": TableFormat(FORMATS["npy"].suffixes, _read_npy),
-    "npz": TableFormat(FORMATS["npz"].suffixes, _read_npz, takes_key=True),
-    "mtx": TableFormat(FORMATS["mtx"].suffixes, _read_matrix_market),
-    "csv": TableFormat((*FORMATS["csv"].suffixes, ".data"), _read_text),
-    "tsv": TableFormat(FORMATS["tsv"].suffixes, _read_text),
-    "bed": TableFormat((".bed",), _read_plink),
-    "10x": TableFormat((), _read_cell_ranger, takes_key=True),
-    "h5": TableFormat((".h5", ".hdf5"), _read_hdf5, takes_key=True),
-    "h5ad": TableFormat((".h5ad",), _read_hdf5, takes_key=True),
-    "edges": TableFormat(FORMATS["edges"].suffixes, _read_bipartite),
-}
-_UNKNOWN_TEXT = TableFormat((), _read_unknown)
-_REMEDIES = {
-    (".bim", ".fam"): "it holds only labels; give the .bed beside it",
-    (".pgen", ".ped", ".vcf", ".bcf"): "convert it to .bed with PLINK's --make-bed",
-    (*FORMATS["grm"].suffixes, *FORMATS["rel"].suffixes): (
-        "it holds a kinship matrix; run `opamp eig`, or use opamp.load_matrix"
-    ),
-    **KINSHIP_REMEDIES,
-}
-
-
-def _format_of(path: str) -> str | None:
-    if os.path.isdir(path) or cell_ranger.has_companions(path):
-        return "10x"
-    suffixes = {name: candidate.suffixes for name, candidate in TABLE_FORMATS.items()}
-    named = format_by_suffix(path, suffixes, _REMEDIES)
-    if named in ("csv", "tsv") and format_by_content(path) == "edges":
-        return "edges"
-    return named or format_by_content(path)

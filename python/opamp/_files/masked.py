@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from opamp._files.notices import Caution, MatrixReading, listed
-from opamp._files.text import excerpt
+from opamp._files.notices import Caution, MatrixReading, excerpt, listed
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.memory import check_dense_fits
 

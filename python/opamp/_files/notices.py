@@ -8,12 +8,13 @@ from opamp._matrices.loaded import LoadedMatrix, LoadedTable
 
 # More would bury the rest of a one-line message.
 _MOST_LISTED = 6
+_EXCERPT_LENGTH = 60
 
 #: The remedy for a file that is not a square matrix.
 USE_PCA = "for a table of samples, run `opamp pca`, or pass opamp.load_table(path) to opamp.pca"
 
 #: A table, and sentences on how it was read.
-Reading: TypeAlias = tuple[LoadedTable, tuple[str, ...]]
+TableReading: TypeAlias = tuple[LoadedTable, tuple[str, ...]]
 #: The same for a matrix.
 MatrixReading: TypeAlias = tuple[LoadedMatrix, tuple[str, ...]]
 
@@ -35,3 +36,8 @@ def listed(items: Sequence[object]) -> str:
     """Join the first few items, and count the others."""
     shown = ", ".join(map(str, items[:_MOST_LISTED]))
     return shown if len(items) <= _MOST_LISTED else f"{shown} and {len(items) - _MOST_LISTED} more"
+
+
+def excerpt(text: str) -> str:
+    """Quote a piece of a file, so that it is short and cannot disturb a terminal."""
+    return repr(text[:_EXCERPT_LENGTH])

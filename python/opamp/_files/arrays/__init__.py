@@ -1,0 +1,1 @@
+"""General formats for arrays: NumPy's, HDF5 and Matrix Market."""

@@ -1,0 +1,1 @@
+"""Single-cell counts, from Cell Ranger and AnnData."""

@@ -1,0 +1,1 @@
+"""Genotypes and kinship matrices, from PLINK and GCTA."""

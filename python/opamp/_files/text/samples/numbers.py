@@ -1,0 +1,151 @@
+"""Parse every cell of a table, leaving all that it can to NumPy."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from opamp._files.text.numerals import (
+    decimal_mark,
+    is_missing,
+    is_number,
+    plain,
+    shown_mark,
+    with_ascii_minus,
+)
+from opamp._files.text.rows import JOINER, Row
+from opamp._files.text.samples.rows import cell_at, spread
+from opamp._matrices.arrays import row_blocks
+from opamp._support.memory import check_dense_fits
+from opamp._support.progress import Report
+from opamp._support.types import Floats
+
+# A block that NumPy refuses is searched in Python, which takes some milliseconds at this size.
+_BLOCK_BYTES = 1 << 18
+# So many numbers like 1.234, with none like 0.5 or 1.234.567, are as good as all of them.
+_MOST_UNSURE_NUMBERS = 20_000
+# Classes and flags repeat, and are worked out once.
+_REMEMBERED_CELLS = 4096
+# Stands for a point while commas are made into points, so that NumPy refuses its cell.
+_HIDDEN_POINT = "\1"
+
+
+def read_cells(body: list[Row], width: int, decimal: str, report: Report) -> Floats:
+    """Return the numbers, with NaN for a missing cell and infinity for any other, such as text."""
+    check_dense_fits((len(body), width))
+    values = np.empty((len(body), width))
+    parser = _Parser(decimal, width)
+    for rows in row_blocks(len(body), width, _BLOCK_BYTES):
+        report(rows.start / len(body), "parsing")
+        values[rows] = parser.parse([_padded(row, width) for row in body[rows]])
+    return values
+
+
+def find_decimal_mark(body: list[Row], delimiter: str) -> str:
+    """Return the decimal mark of the numbers, whatever points and commas the text has."""
+    # Points can separate thousands only in a file that a spreadsheet gave semicolons or tabs.
+    if delimiter not in ";\t" and not any(map(_has_inner_comma, body)):
+        return "."
+    unsure = []
+    for line, column, cell in _marked_numbers(body):
+        if mark := shown_mark(cell):
+            return mark
+        unsure.append((line, column, cell))
+        if len(unsure) == _MOST_UNSURE_NUMBERS:
+            break
+    # Whole numbers in the same columns show that three decimals are no fixed format.
+    columns = {column for _, column, _ in unsure}
+    unsure += [
+        (row.line, column, cell)
+        for row in spread(body)
+        for column, cell in enumerate(row.cells())
+        if column in columns and cell.lstrip("-").isdecimal()
+    ]
+    return decimal_mark(
+        [cell for *_, cell in unsure],
+        JOINER,
+        delimiter,
+        lambda index, _: f"line {unsure[index][0]}, column {unsure[index][1] + 1}",
+    )
+
+
+def _has_inner_comma(row: Row) -> bool:
+    return "," in row.first or (row.separator != "," and "," in row.rest)
+
+
+def _marked_numbers(body: list[Row]) -> Iterator[tuple[int, int, str]]:
+    for row in body:
+        marked = "." in row.rest or (row.separator != "," and "," in row.rest)
+        for column, cell in enumerate(row.cells() if marked else [cell_at(row, 0)]):
+            if ("." in cell or "," in cell) and is_number(cell):
+                yield row.line, column, cell
+
+
+def _padded(row: Row, width: int) -> str:
+    """Return the row's cells with a joiner on both sides of each, so that one search finds any."""
+    rest = JOINER + row.rest.replace(row.separator, JOINER) if row.width > 1 else ""
+    return f"{JOINER}{row.first}{rest}{JOINER * (width - max(row.width, 1) + 1)}"
+
+
+class _Parser:
+    """Learns from each block that NumPy refuses, so that it can take the later ones whole."""
+
+    def __init__(self, decimal: str, width: int) -> None:
+        self._decimal = decimal
+        # NumPy would pass over an empty row, and not refuse it.
+        self._missing_spellings = {""} if width == 1 else set()
+        self._awkward_columns: set[int] = set()
+        self._convert = functools.lru_cache(_REMEMBERED_CELLS)(self._value)
+
+    def parse(self, rows: list[str]) -> Floats:
+        """Return the values of padded rows."""
+        text = with_ascii_minus("\n".join(rows))
+        if self._decimal == ",":
+            text = text.replace(".", _HIDDEN_POINT).replace(",", ".")
+        # A quoted cell may hold a line end.
+        if text.count("\n") >= len(rows):
+            return self.parse([row.replace("\n", " ") for row in rows])
+        try:
+            return self._load(text)
+        except ValueError:
+            self._learn(text)
+            return self._load(text)
+
+    def _load(self, text: str) -> Floats:
+        for spelling in self._missing_spellings:
+            old, new = f"{JOINER}{spelling}{JOINER}", f"{JOINER}nan{JOINER}"
+            # Neighbours share a joiner, so one pass replaces only every other one.
+            text = text.replace(old, new).replace(old, new)
+        return np.loadtxt(
+            [line[1:-1] for line in text.split("\n")],
+            delimiter=JOINER,
+            comments=None,
+            converters=dict.fromkeys(self._awkward_columns, self._convert),
+            encoding=None,
+            ndmin=2,
+        )
+
+    def _learn(self, text: str) -> None:
+        for line in text.split("\n"):
+            for column, cell in enumerate(line[1:-1].split(JOINER)):
+                if _simple_number(cell) is None:
+                    if math.isnan(self._convert(cell)):
+                        self._missing_spellings.add(cell)
+                    else:
+                        self._awkward_columns.add(column)
+
+    def _value(self, cell: str) -> float:
+        if (number := _simple_number(cell)) is not None:
+            return number
+        if self._decimal == ",":
+            cell = cell.replace(".", ",").replace(_HIDDEN_POINT, ".")
+        return math.nan if is_missing(cell.strip()) else float(plain(cell, self._decimal) or "inf")
+
+
+def _simple_number(cell: str) -> float | None:
+    """Return the value of a cell that NumPy takes. Python would also take 1_0 and other scripts."""
+    try:
+        return float(cell) if cell.isascii() and "_" not in cell else None
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""Delimited text that holds a square matrix, perhaps with labels or as one triangle."""
