@@ -23,7 +23,7 @@ from opamp._cluster.driver import Waits, run_job
 from opamp._cluster.jobs import EigenJob
 from opamp._cluster.link import Link
 from opamp._cluster.matrix import ClusterMatrix
-from opamp._cluster.messages import Verdict
+from opamp._cluster.messages import JobResult
 from opamp._jobs.eigenpairs import EigenSearch
 from opamp._solvers import routes as matrix_routes
 from opamp._solvers.tables import routes, search
@@ -91,7 +91,7 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
         def check(self) -> None:
             pass
 
-        def run(self, pool: Any, deadline: Any) -> Verdict:
+        def run(self, pool: Any, deadline: Any) -> JobResult:
             matrix = ClusterMatrix(pool, None, None)
             start = np.random.default_rng(0).standard_normal(size)
             basis, diagonal, beside = [start / np.linalg.norm(start)], [], []
@@ -103,7 +103,7 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
                 length = np.linalg.norm(product)
                 values, vectors = eigh_tridiagonal(diagonal, beside)
                 if length * abs(vectors[-1, -1]) <= TOL * abs(values[-1]):
-                    return Verdict((values[-1], len(basis)))
+                    return JobResult((values[-1], len(basis)))
                 beside.append(length)
                 basis.append(product / length)
 

@@ -9,10 +9,10 @@ from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, pairs_of
 from opamp._jobs.pca import TableSearch
 from opamp._jobs.singular import triplets_of
 from opamp._matrices.adapt import as_square_matrix
-from opamp._matrices.tables.adapt import as_table
 from opamp._solvers.search import Which
 from opamp._support.checks import check_integer, check_real, check_vector
 from opamp._support.seeds import without_random_state
+from opamp._tables.adapt import as_table
 
 __all__ = ["eigsh", "svds"]
 

@@ -25,7 +25,7 @@ from opamp._cluster.jobs import (
     EstimatesJob,
     PcaJob,
 )
-from opamp._cluster.sources import Holding
+from opamp._cluster.sources import SourceKind
 from opamp._cluster.table_pieces import TABLE
 from opamp._jobs.eigenpair import first_pair
 from opamp._jobs.eigenpairs import EigenSearch
@@ -311,8 +311,8 @@ def finish(status: int = 0) -> NoReturn:
     end_program(int(status))
 
 
-def _run(job: Job, given: object, comm: Any, waits: Waits, holding: Holding = MATRIX) -> Any:
-    verdict = run_job(job, given, comm, waits, holding)
-    for caution in verdict.cautions:
+def _run(job: Job, given: object, comm: Any, waits: Waits, source_kind: SourceKind = MATRIX) -> Any:
+    job_result = run_job(job, given, comm, waits, source_kind)
+    for caution in job_result.cautions:
         warnings.warn(caution, stacklevel=3)
-    return verdict.result
+    return job_result.result

@@ -23,10 +23,10 @@ from opamp._jobs.pca import PrincipalComponents, TableSearch, cautions_of
 from opamp._jobs.projection import project
 from opamp._matrices.genotypes import Genotypes
 from opamp._matrices.loaded import LoadedTable
-from opamp._matrices.tables.adapt import as_table
-from opamp._matrices.tables.interface import Standardisation, Table
 from opamp._support.checks import check_flag, check_integer, check_real
 from opamp._support.seeds import freeze_seed, without_random_state
+from opamp._tables.adapt import as_table
+from opamp._tables.interface import Standardisation, Table
 
 __all__ = ["PCA", "BayesPCA"]
 
@@ -239,8 +239,8 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
     def _whitened(self, scores: NDArray[Any]) -> NDArray[Any]:
         if not self.whiten:
             return scores
-        spreads = self.singular_values_.astype(np.float64) / math.sqrt(self.n_samples_ - 1)
-        whitened: NDArray[Any] = scores / np.where(spreads > 0, spreads, 1)
+        deviations = self.singular_values_.astype(np.float64) / math.sqrt(self.n_samples_ - 1)
+        whitened: NDArray[Any] = scores / np.where(deviations > 0, deviations, 1)
         return whitened
 
 

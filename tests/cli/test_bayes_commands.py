@@ -80,6 +80,6 @@ def test_options_that_bayes_decides_are_refused(words, capsys):
 
 def test_the_plot_has_both_kinds_of_score():
     plain, denoised = np.random.default_rng(0).standard_normal((2, 30, 4))
-    figure = bayes_plot.draw(bayes_plot.Scores(plain, denoised, np.ones(4), "", "PC"), None)
+    figure = bayes_plot.draw(bayes_plot.PlottedScores(plain, denoised, np.ones(4), "", "PC"), None)
     drawn = [axes.collections[0].get_offsets() for axes in figure.axes]
     assert_allclose(drawn, [plain[:, :2], denoised[:, :2], plain[:, 2:], denoised[:, 2:]])

@@ -13,9 +13,9 @@ from opamp._cluster.gathering import _Progress
 from opamp._cluster.matrix import MatrixStep
 from opamp._cluster.members import Member, allowed_silence, cut, sub_blocks_of
 from opamp._cluster.messages import Hello, Traits
-from opamp._cluster.orders import Part, Recipe
 from opamp._cluster.pool import Reply
 from opamp._cluster.steps import Steps
+from opamp._cluster.tasks import CachedView, Part
 from opamp._iterators.recursion import Recursion
 from opamp._matrices.adapt import as_matrix
 from opamp._theory.estimates import SphereEstimate
@@ -42,8 +42,8 @@ def test_rows_that_were_cut_in_two_ways_count_once():
 
 
 def test_a_recipe_is_sent_once_and_forgotten_when_dropped():
-    member, parent = Member(1), Recipe(abs)
-    child = Recipe(round, parent)
+    member, parent = Member(1), CachedView(abs)
+    child = CachedView(round, parent)
     key = child.key
     assert member.brief(child) == ({key: (round, parent.key), parent.key: (abs, None)}, [])
     assert member.brief(child) == ({}, [])

@@ -28,13 +28,13 @@ def test_posteriors_and_likelihoods(isa, components, size, count):
     assert_allclose(found.variances.T, covariances.diagonal(0, 1, 2), atol=1e-9)
     assert_allclose(found.covariance, np.tensordot(rows.weights, covariances, 1), atol=1e-8)
     expected = rows.weights @ (logs + size / 2 * np.log(2 * np.pi))
-    assert prior.tally(rows).log_likelihood == pytest.approx(expected, rel=1e-11)
+    assert prior.posterior_sums(rows).log_likelihood == pytest.approx(expected, rel=1e-11)
 
 
 def test_the_sums_are_the_likelihoods_derivatives(isa):
     rng, step = np.random.default_rng(1), 1e-6
     prior, rows = random_mixture(rng, 3, 4), noisy_rows(rng, 4, 70)
-    sums, (first, second) = prior.tally(rows), prior.axes[1, :2]
+    sums, (first, second) = prior.posterior_sums(rows), prior.axes[1, :2]
 
     def slope(means=0, covariances=0, weights=0):
         chosen = step * (np.arange(3) == 1)
@@ -43,7 +43,7 @@ def test_the_sums_are_the_likelihoods_derivatives(isa):
             prior.means + chosen[:, None] * means,
             prior.covariances + chosen[:, None, None] * covariances,
         )
-        return (changed.tally(rows).log_likelihood - sums.log_likelihood) / step
+        return (changed.posterior_sums(rows).log_likelihood - sums.log_likelihood) / step
 
     both, scatter = np.outer(first + second, first + second), sums.scatters[1, :2, :2]
     assert slope(weights=1) == pytest.approx(sums.counts[1], rel=1e-3)
@@ -59,7 +59,10 @@ def test_threads_share_the_rows(threads):
         Noisy(*(np.ascontiguousarray(part[..., at : at + 100]) for part in rows))
         for at in range(0, 3001, 100)
     ]
-    assert_allclose(prior.tally(rows).scatters, sum(prior.tally(part).scatters for part in parts))
+    assert_allclose(
+        prior.posterior_sums(rows).scatters,
+        sum(prior.posterior_sums(part).scatters for part in parts),
+    )
     means = [prior.posterior(part, np.eye(6)).means for part in parts]
     assert_allclose(prior.posterior(rows, np.eye(6)).means, np.hstack(means))
 

@@ -190,15 +190,15 @@ def test_the_narrow_copy_never_changes_which_pair_is_found(draw):
         assert pairs.vectors[:, 0] @ plain.vectors[:, 0] == pytest.approx(1, abs=1e-6)
 
 
-@pytest.mark.parametrize("carries_a_lookout", [False, True])
+@pytest.mark.parametrize("fuses_the_check", [False, True])
 @pytest.mark.parametrize("gap", [5e-6, 1e-3])
-def test_sweeps_by_rows_miss_no_top_on_one_row(carries_a_lookout, gap, monkeypatch):
+def test_sweeps_by_rows_miss_no_top_on_one_row(fuses_the_check, gap, monkeypatch):
     noisy = spiked(N, 2.5)
     matrix = linalg.block_diag(noisy, (1 + gap) * np.linalg.eigvalsh(noisy)[-1])
     # An array that is converted in every pass is swept by rows, as a cluster's is.
     monkeypatch.setattr(dense, "_CONVERT_WHOLE_ENTRIES", 0)
     monkeypatch.setattr(dense, "_LIGHT_ENTRIES", 0)
-    wrap = (lambda array: array.astype(np.longdouble)) if carries_a_lookout else DescribedRows
+    wrap = (lambda array: array.astype(np.longdouble)) if fuses_the_check else DescribedRows
     assert opamp.leading_eigenpairs(wrap(noisy), 1, tol=1e-6).method == "opamp"
     for seed in range(10):
         pairs = opamp.leading_eigenpairs(wrap(matrix), 1, tol=1e-6, seed=seed)

@@ -164,7 +164,7 @@ def test_a_file_larger_than_the_memory_allowed_streams(tmp_path):
 
 
 SQUARE, THREE, INDEX = np.eye(3), np.ones(3), partial(np.array, dtype=np.int64)
-BLOCK, NO_RIDERS = np.ones((1, 3)), np.empty((0, 4))
+BLOCK, NO_CHECK_VECTORS = np.ones((1, 3)), np.empty((0, 4))
 OUT_OF_BOUNDS = {
     "short vector": lambda: _core.dense_product(SQUARE, np.ones((1, 2)), slice(0, 3)),
     "strided vector": lambda: _core.dense_product(
@@ -195,7 +195,7 @@ OUT_OF_BOUNDS = {
     "huge copy": lambda: _core.Triangle.narrow(2**62, 0),
     "multiply": lambda: _core.Triangle.dense(SQUARE).multiply(np.ones((1, 2))),
     "sweep": lambda: _core.Sweeper(4, 2, 0.0, 1.0, 1).sweep(
-        _core.Triangle.dense(SQUARE), NO_RIDERS
+        _core.Triangle.dense(SQUARE), NO_CHECK_VECTORS
     ),
     "anchor": lambda: _core.Sweeper(4, 2, 0.0, 1.0, 1).anchor(BLOCK),
     "no blocks": lambda: _core.Sweeper(4, 0, 0.0, 1.0, 1),

@@ -20,6 +20,7 @@ LAYERS = [
     "_inference",
     "_solvers",
     "_iterators",
+    "_tables",
     "_matrices",
     "_theory",
     "_support",

@@ -14,7 +14,7 @@ from opamp import _core
 from opamp._cluster import blocks, sources, table_pieces
 from opamp._cluster.link import Link
 from opamp._matrices.row_copy import RowCopy
-from opamp._matrices.tables import copies, framed
+from opamp._tables import copies, operators
 from table_reference import pack_genotypes, spiked_table
 
 STRENGTHS = (3.0, 2.4, 1.9)
@@ -159,19 +159,19 @@ def large_table():
 def reads_and_messages(comm):
     """For each job: this rank's reads of a copy and of its entries, and its largest message."""
     seen = Counter()
-    exchange, post = framed.Compiled.exchange, Link.post
+    products, post = operators.KernelOperator.products, Link.post
 
-    def counted_exchange(self, *arguments, **options):
+    def counted_products(self, *arguments, **options):
         seen["copy" if isinstance(self._table, _core.NarrowTable) else "entries"] += 1
-        return exchange(self, *arguments, **options)
+        return products(self, *arguments, **options)
 
     def measured_post(self, rank, packed):
         seen["bytes"] = max(seen["bytes"], sum(map(len, packed)))
         post(self, rank, packed)
 
-    framed.Compiled.exchange, Link.post = counted_exchange, measured_post
+    operators.KernelOperator.products, Link.post = counted_products, measured_post
     hook_calls(RowCopy, "multiply", lambda _: seen.update(["copy"]))
-    hook_calls(blocks.Block, "multiply", lambda _: seen.update(["entries"]))
+    hook_calls(blocks.MatrixBlock, "multiply", lambda _: seen.update(["entries"]))
     samples, rows, found = own(comm, large_table()), own(comm, three_spikes()), {}
     for name, job in {
         "pca": lambda: opamp.mpi.pca(samples, 3),

@@ -19,7 +19,7 @@ from opamp._cluster import blocks
 from opamp._cluster.driver import Waits, run_job
 from opamp._cluster.jobs import EigenJob, EstimateJob
 from opamp._cluster.matrix import ClusterMatrix
-from opamp._cluster.messages import Verdict
+from opamp._cluster.messages import JobResult
 from opamp._iterators.recursion import Recursion
 from opamp._jobs.eigenpairs import EigenSearch
 from opamp._matrices.centered import centered_view
@@ -95,7 +95,7 @@ def hook_calls(owner, name, hook):
     setattr(owner, name, hooked)
 
 
-hook_file_products = functools.partial(hook_calls, blocks.Block, "multiply")
+hook_file_products = functools.partial(hook_calls, blocks.MatrixBlock, "multiply")
 
 
 def resume_later(comm, rank, seconds):
@@ -234,7 +234,7 @@ def three_of_eight_late(comm):
                 for _ in range(4):
                     matrix.run_pass(recursion)
                 trials.append((estimate.gaps, estimate.overlap))
-            return Verdict((trials, [member.report() for member in pool.workers]))
+            return JobResult((trials, [member.report() for member in pool.workers]))
 
     rows = None
     if comm.rank:

@@ -2,8 +2,8 @@
 
 import pytest
 
-from opamp._matrices.tables import copies
 from opamp._solvers.tables import routes, search
+from opamp._tables import copies
 
 ROUTES = ("direct", "float32", "exact", "copy", "crossed", "sweeps")
 

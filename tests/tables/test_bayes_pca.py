@@ -15,7 +15,7 @@ import opamp
 from misfits import unexplained
 from opamp._inference import engine
 from opamp._inference.tables import completion
-from opamp._matrices.tables import copies
+from opamp._tables import copies
 from table_reference import pack_genotypes
 
 TABLE, TRUTH = misfits.table(0, n=300, p=400, strengths=(5, 4, 3))

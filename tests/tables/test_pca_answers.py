@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 
 import opamp
-from opamp._matrices.tables import dense
+from opamp._tables import dense
 from table_reference import assert_right, pack_genotypes, spiked_table, standardised
 
 SHAPES = {"tall": (420, 170), "wide": (170, 420)}

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from opamp import _core
-from opamp._matrices.tables.adapt import as_table
-from opamp._matrices.tables.interface import Standardisation
-from opamp._matrices.tables.moments import measure_features
-from opamp._matrices.tables.standard import StandardTable
+from opamp._tables.adapt import as_table
+from opamp._tables.interface import Standardisation
+from opamp._tables.moments import measure_features
+from opamp._tables.standard import StandardTable
 from table_reference import pack_genotypes, spiked_table, standardised
 
 # Whole panels, strips and chunks with a remainder of each, and less than any of them.
@@ -58,13 +58,13 @@ def stored(standard, entries):
     return x.T if standard.table.by_features else x
 
 
-def assert_exchanges(rows, expected, tolerance, first=0):
+def assert_products(rows, expected, tolerance, first=0):
     rng, part = np.random.default_rng(2), slice(first, len(expected))
     for width in WIDTHS:
         vectors = rng.standard_normal((width, expected.shape[1]))
         offsets = rng.standard_normal((width, part.stop - first)) / 10
         along = vectors @ expected[part].T + offsets
-        found = rows.exchange(part, vectors, offsets, keeps=True, spreads=True)
+        found = rows.products(part, vectors, offsets, forward=True, transposed=True)
         for ours, right in zip(found, (along, along @ expected[part]), strict=True):
             assert_allclose(ours, right, rtol=0, atol=tolerance * np.abs(right).max())
 
@@ -77,9 +77,9 @@ def test_exact_products(isa, threads, form, shape):
     standard, _ = standard_of(convert(entries))
     expected = stored(standard, entries)
     assert standard.moments.missing == np.isnan(entries).sum()
-    assert_exchanges(standard.rows, expected, 1e-13, first=1)
+    assert_products(standard.rows, expected, 1e-13, first=1)
     assert_allclose(
-        standard.rows.multiply(expected[:2].copy()), expected[:2] @ expected.T, atol=1e-15
+        standard.rows.matmat(expected[:2].copy()), expected[:2] @ expected.T, atol=1e-15
     )
 
 
@@ -87,7 +87,7 @@ def test_exact_products(isa, threads, form, shape):
 def test_genotypes_in_float32(isa, threads, shape):
     entries = counts(shape, 0.1)
     standard, _ = standard_of(pack_genotypes(entries))
-    assert_exchanges(standard.rough(None).rows, stored(standard, entries), 3e-6)
+    assert_products(standard.low_precision(None).rows, stored(standard, entries), 3e-6)
 
 
 @pytest.mark.parametrize("shape", [(203, 1029), (30_000, 20)])
@@ -96,8 +96,8 @@ def test_sparse_rows_in_float32(isa, threads, form, shape):
     missing, convert = FORMS[form]
     entries = counts(shape, missing)
     standard, _ = standard_of(convert(entries))
-    rough = standard.rough(None)
-    assert_exchanges(rough.rows, stored(standard, entries), 3 * rough.rounding)
+    low_precision = standard.low_precision(None)
+    assert_products(low_precision.rows, stored(standard, entries), 3 * low_precision.rounding)
 
 
 @pytest.mark.parametrize("shape", [(203, 1029), (8300, 70)])
@@ -106,15 +106,15 @@ def test_a_copy_errs_as_it_says(isa, threads, form, shape):
     missing, convert = FORMS[form]
     entries = counts(shape, missing)
     standard, copy = standard_of(convert(entries), copy=True)
-    rough, expected = standard.rough(copy), stored(standard, entries)
+    low_precision, expected = standard.low_precision(copy), stored(standard, entries)
     short = np.eye(min(expected.shape))
     tall = expected.shape[0] > expected.shape[1]
-    held = rough.rows.multiply(short).T if tall else rough.rows.multiply_transposed(short)
-    errors = (held - expected) / np.outer(rough.row_errors, rough.column_errors)
+    held = low_precision.rows.matmat(short).T if tall else low_precision.rows.rmatmat(short)
+    errors = (held - expected) / np.outer(low_precision.row_errors, low_precision.column_errors)
     assert 0.8 < errors.std() < 1.2
     # The entries take three values, whose errors would line up if they were not random.
     assert np.linalg.norm(errors, 2) < 1.3 * sum(np.sqrt(errors.shape))
-    assert_exchanges(rough.rows, held, 10 * rough.rounding, first=32)
+    assert_products(low_precision.rows, held, 10 * low_precision.rounding, first=32)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -131,11 +131,11 @@ def test_a_stray_index_is_refused_by_every_read():
     table = sparse.csr_array(counts((40, 30)))
     table.indices[7] = 30
     plain = Standardisation(np.zeros(30), np.ones(30), None)
-    rows = as_table(table).framed(plain)
+    rows = as_table(table).operator(plain)
     for read in (
         lambda: standard_of(table),
-        lambda: rows.multiply(np.ones((1, 30))),
-        lambda: rows.multiply_transposed(np.ones((3, 40))),
+        lambda: rows.matmat(np.ones((1, 30))),
+        lambda: rows.rmatmat(np.ones((3, 40))),
     ):
         with pytest.raises(ValueError, match="indices outside its shape"):
             read()
@@ -144,8 +144,10 @@ def test_a_stray_index_is_refused_by_every_read():
 def test_the_same_threads_give_the_same_bits(threads):
     rows = standard_of(spiked_table((900, 700)))[0].rows
     vectors = np.random.default_rng(0).standard_normal((3, 700))
-    first, second = (rows.exchange(rows.all_rows, vectors, keeps=True, spreads=True) for _ in "12")
-    assert_array_equal(first.sums, second.sums)
+    first, second = (
+        rows.products(rows.all_rows, vectors, forward=True, transposed=True) for _ in "12"
+    )
+    assert_array_equal(first.transposed, second.transposed)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -162,4 +164,4 @@ def test_squares_gaps_and_further_scales(isa, form):
         (standard.rows.scaled(by_row, by_column), x * np.outer(by_row, by_column)),
     ):
         sums = vector @ expected
-        assert_allclose(rows.multiply_transposed(vector), sums, atol=1e-6 * np.abs(sums).max())
+        assert_allclose(rows.rmatmat(vector), sums, atol=1e-6 * np.abs(sums).max())

@@ -39,7 +39,7 @@ def test_late_and_partial_steps_follow_the_formulas():
         rows = slice(*np.sort(rng.choice(ROWS + 1, 2, replace=False)))
         land(recursion, step, rows, table)
         a[rows], used[rows] = y[rows] @ v - COLUMNS / ROWS * a[rows] @ slope, v
-        assert_allclose(recursion.along.T, a, atol=1e-9)
+        assert_allclose(recursion.forward.T, a, atol=1e-9)
     recursion.launch(NOISE)
     assert len(recursion._used) == len(np.unique(used, axis=0))
 
@@ -52,7 +52,7 @@ def test_singular_vectors_stay_where_they_are_settled():
         return TableRecursion.settled(chosen, chosen @ table.T, chosen @ table.T @ table, NOISE)
 
     recursion = settled(vectors[:2])
-    before = recursion.along.copy()
+    before = recursion.forward.copy()
     land(recursion, recursion.launch(NOISE), slice(0, ROWS), table)
-    assert_allclose(recursion.along, before, atol=1e-10)
+    assert_allclose(recursion.forward, before, atol=1e-10)
     assert settled(vectors[[0, 9]]) is None

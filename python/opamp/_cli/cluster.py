@@ -17,9 +17,9 @@ from opamp._cluster.ending import end_program, job_tracker
 from opamp._cluster.errors import RankError
 from opamp._cluster.jobs import BayesPcaJob, EigenJob, EstimateJob, EstimatesJob, PcaJob
 from opamp._cluster.link import load_mpi
-from opamp._cluster.messages import Verdict
+from opamp._cluster.messages import JobResult
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.sources import Holding, SharedFile
+from opamp._cluster.sources import SharedFile, SourceKind
 from opamp._cluster.table_pieces import TABLE
 from opamp._files.notices import Caution
 from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch
@@ -63,13 +63,13 @@ def eig(
     report: Callable[[argparse.Namespace, LoadedMatrix, Eigenpairs, Sequence[Warning]], int],
 ) -> int:
     """Find the eigenpairs, and `report` them on rank 0."""
-    loaded, verdict = _run_on_matrix(
+    loaded, job_result = _run_on_matrix(
         arguments, EigenJob(search, file_job.views(arguments)), lambda: None
     )
-    pairs: Any = verdict.result
+    pairs: Any = job_result.result
     if loaded is None:
         return file_job.exit_code(pairs)
-    return report(arguments, loaded, pairs, verdict.cautions)
+    return report(arguments, loaded, pairs, job_result.cautions)
 
 
 def estimate(
@@ -83,8 +83,8 @@ def estimate(
     job: Job = EstimateJob(progress=progress, views=views)
     if arguments.k is not None:
         job = EstimatesJob(count, progress=progress, views=views)
-    loaded, verdict = _run_on_matrix(arguments, job, check)
-    outcome: Any = verdict.result
+    loaded, job_result = _run_on_matrix(arguments, job, check)
+    outcome: Any = job_result.result
     return file_job.exit_code(outcome.fit) if loaded is None else report(arguments, loaded, outcome)
 
 
@@ -99,13 +99,13 @@ def pca(command: Command) -> int:
         return PcaJob(command.search(loaded.table.shape))
 
     options = {"transpose": arguments.transpose, "log_normalize": arguments.log_normalize}
-    loaded, verdict = _run(arguments, _FileJob(plan, command.check_outputs), TABLE, **options)
-    outcome: Any = verdict.result
+    loaded, job_result = _run(arguments, _FileJob(plan, command.check_outputs), TABLE, **options)
+    outcome: Any = job_result.result
     if loaded is None:
         return file_job.exit_code(outcome.fit if arguments.bayes else outcome[0])
     if arguments.bayes:
         return command.report_bayes(loaded, outcome)
-    return command.report(loaded, outcome[0], outcome[1], verdict.cautions)
+    return command.report(loaded, outcome[0], outcome[1], job_result.cautions)
 
 
 @dataclasses.dataclass
@@ -120,7 +120,7 @@ class _FileJob:
         if load_mpi().COMM_WORLD.Get_rank() == 0:
             self.check_first()
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
         assert pool.file is not None
         self.loaded = pool.file.loaded
         # Rank 0 has already warned of the others.
@@ -130,7 +130,7 @@ class _FileJob:
 
 def _run_on_matrix(
     arguments: argparse.Namespace, job: Job, check: Callable[[], None]
-) -> tuple[LoadedMatrix | None, Verdict]:
+) -> tuple[LoadedMatrix | None, JobResult]:
     def check_first() -> None:
         job.check()
         check()
@@ -140,11 +140,11 @@ def _run_on_matrix(
 
 
 def _run(
-    arguments: argparse.Namespace, job: _FileJob, holding: Holding, **options: bool
-) -> tuple[Any, Verdict]:
+    arguments: argparse.Namespace, job: _FileJob, source_kind: SourceKind, **options: bool
+) -> tuple[Any, JobResult]:
     if arguments.deadline is not None:
         check_real("--deadline", arguments.deadline, above=0)
     progress = console.wants_progress()
     file = SharedFile(arguments.file, arguments.format, arguments.key, progress, **options)
-    verdict = run_job(job, file, None, Waits(arguments.deadline), holding)
-    return job.loaded, verdict
+    job_result = run_job(job, file, None, Waits(arguments.deadline), source_kind)
+    return job.loaded, job_result

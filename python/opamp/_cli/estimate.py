@@ -91,7 +91,7 @@ def _report_several(
         for place, column in enumerate(array.T, start=1)
     }
     file_job.save(arguments, loaded, fits.means, columns)
-    drawn = bayes_plot.Scores(
+    drawn = bayes_plot.PlottedScores(
         outcome.plain,
         fits.means,
         fits.correlations,

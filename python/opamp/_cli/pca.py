@@ -17,9 +17,9 @@ from opamp._jobs.log_normalize import log_normalize
 from opamp._jobs.outcomes import Outcomes
 from opamp._jobs.pca import PrincipalComponents, TableSearch, cautions_of
 from opamp._matrices.loaded import LoadedTable
-from opamp._matrices.tables.adapt import as_table
 from opamp._support.checks import check_integer, check_real
 from opamp._support.progress import progress_bar
+from opamp._tables.adapt import as_table
 
 _USUAL_COUNT, _USUAL_TOLERANCE = 10, 1e-6
 _LISTS = ("singular_values", "explained_variance", "explained_variance_ratio", "residuals")
@@ -142,7 +142,7 @@ class Command:
         for caution in outcome.cautions:
             warnings.warn(caution, stacklevel=1)
         _save(arguments, loaded, fit)
-        drawn = bayes_plot.Scores(
+        drawn = bayes_plot.PlottedScores(
             outcome.plain, fit.scores, fit.correlations, fit.message, "PC", fit.method == "bayes"
         )
         plotted = file_job.plot(arguments, bayes_plot.render, drawn, self.groups)

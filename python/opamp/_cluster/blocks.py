@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from opamp._cluster.messages import Traits
-from opamp._cluster.orders import Part
-from opamp._cluster.sources import Holding, SharedFile, Source
+from opamp._cluster.sources import SharedFile, Source, SourceKind
+from opamp._cluster.tasks import Part
 from opamp._files.load_matrix import read_matrix_file
 from opamp._matrices.adapt import as_matrix, as_square_matrix
 from opamp._matrices.dense import DenseMatrix
@@ -27,7 +27,7 @@ _SUB_BLOCKS, _MANY_WORKERS, _SUB_BLOCKS_OF_MANY = 8, 9, 4
 
 
 @dataclass(frozen=True)
-class Block:
+class MatrixBlock:
     """Some `rows` of a matrix, which is the whole one's from the `first` on."""
 
     matrix: Matrix
@@ -58,7 +58,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class ColumnBlock(Block):
+class ColumnBlock(MatrixBlock):
     """A matrix's columns, stored as rows. Steps take them for its rows, but residuals do not."""
 
     matrix: DenseMatrix
@@ -75,7 +75,7 @@ class ColumnBlock(Block):
 class NarrowBlock:
     """Rows that are read through their copy, if they have one."""
 
-    exact: Block
+    exact: MatrixBlock
     copy: RowCopy | None
 
     def multiply(self, vectors: Floats) -> Part:
@@ -91,8 +91,8 @@ class NarrowBlock:
 
 
 def _pieces(
-    kind: type[Block], matrix: Any, first: int, rows: slice
-) -> Iterator[tuple[slice, Block]]:
+    kind: type[MatrixBlock], matrix: Any, first: int, rows: slice
+) -> Iterator[tuple[slice, MatrixBlock]]:
     for piece in matrix.pieces(slice(rows.start - first, rows.stop - first)):
         yield slice(first + piece.start, first + piece.stop), kind(matrix, first, piece)
 
@@ -109,8 +109,8 @@ class OwnRows(Source):
         self._matrix = as_matrix(matrix)
         self.traits = _traits_of(self._matrix)
 
-    def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Block]]:
-        return _pieces(Block, self._matrix, first_held, rows)
+    def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, MatrixBlock]]:
+        return _pieces(MatrixBlock, self._matrix, first_held, rows)
 
 
 class FileRows(Source):
@@ -126,16 +126,16 @@ class FileRows(Source):
         self.loaded = LoadedMatrix(np.broadcast_to(0.0, self.traits.shape), loaded.labels)
         self._whole: Matrix | None = None
         if _is_mapped(array):
-            self._kind = Block if array.flags.c_contiguous else ColumnBlock
+            self._kind = MatrixBlock if array.flags.c_contiguous else ColumnBlock
             self._path: str = os.path.abspath(file.path)
             self._dtype: np.dtype[Any] = array.dtype
             self._offset: int = array.offset
         else:
             self._whole = as_matrix(loaded)
 
-    def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Block]]:
+    def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, MatrixBlock]]:
         if self._whole is not None:
-            return _pieces(Block, self._whole, 0, rows)
+            return _pieces(MatrixBlock, self._whole, 0, rows)
         offset = self._offset + rows.start * size * self._dtype.itemsize
         mapped = np.memmap(self._path, self._dtype, "r", offset, (rows.stop - rows.start, size))
         return _pieces(
@@ -148,7 +148,7 @@ def _is_mapped(array: object) -> bool:
     return isinstance(array, np.memmap) and type(array.base).__name__ == "mmap"
 
 
-MATRIX = Holding(
+MATRIX = SourceKind(
     "matrix",
     OwnRows,
     FileRows,

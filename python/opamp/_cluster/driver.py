@@ -10,9 +10,9 @@ from opamp._cluster.cores import ThreadLimit
 from opamp._cluster.ending import JobTracker, job_tracker
 from opamp._cluster.errors import portable
 from opamp._cluster.link import load_mpi
-from opamp._cluster.messages import Verdict
+from opamp._cluster.messages import JobResult
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.sources import Holding, as_shared_file
+from opamp._cluster.sources import SourceKind, as_shared_file
 from opamp._cluster.worker import Worker
 from opamp._files.notices import warn_of_cautions
 from opamp._support.build_info import build_info
@@ -25,7 +25,7 @@ class Job(Protocol):
     def check(self) -> None:
         """Refuse bad arguments. Every rank calls this."""
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
         """Do the work, on rank 0."""
 
 
@@ -44,7 +44,9 @@ class Waits:
             check_real("timeout", self.timeout, above=0)
 
 
-def run_job(job: Job, given: object, comm: Any, waits: Waits, holding: Holding = MATRIX) -> Verdict:
+def run_job(
+    job: Job, given: object, comm: Any, waits: Waits, source_kind: SourceKind = MATRIX
+) -> JobResult:
     """Return the verdict of a job on the `given` rows or file, or raise its error."""
     tracker = job_tracker(_communicator(comm))
     tracker.link.job += 1
@@ -56,11 +58,11 @@ def run_job(job: Job, given: object, comm: Any, waits: Waits, holding: Holding =
         job.check()
 
     if tracker.link.rank == 0:
-        return _coordinate(tracker, job, holding, given, waits, check)
-    verdict = Worker(tracker.link).serve(holding, given, check)
-    if verdict.error is not None:
-        raise verdict.error
-    return verdict
+        return _coordinate(tracker, job, source_kind, given, waits, check)
+    job_result = Worker(tracker.link).serve(source_kind, given, check)
+    if job_result.error is not None:
+        raise job_result.error
+    return job_result
 
 
 def _communicator(comm: Any) -> Any:
@@ -79,29 +81,29 @@ def _communicator(comm: Any) -> Any:
 def _coordinate(
     tracker: JobTracker,
     job: Job,
-    holding: Holding,
+    source_kind: SourceKind,
     given: object,
     waits: Waits,
     check: Callable[[], None],
-) -> Verdict:
+) -> JobResult:
     try:
         check()
         file = as_shared_file(given)
         if file is None and given is not None:
             raise TypeError(
-                f"{holding.name} must be a path or None on rank 0, which holds no rows, "
+                f"{source_kind.name} must be a path or None on rank 0, which holds no rows, "
                 f"got {type(given).__name__}"
             )
         rows = None
         if file is not None:
-            rows = holding.open(file)
+            rows = source_kind.open(file)
             warn_of_cautions(rows.notices, os.fsdecode(file.path))
         with ThreadLimit() as limit:
-            pool = WorkerPool(tracker, holding, rows, waits.timeout, limit)
+            pool = WorkerPool(tracker, source_kind, rows, waits.timeout, limit)
             pool.assemble()
-            verdict = job.run(pool, waits.deadline)
+            job_result = job.run(pool, waits.deadline)
     except BaseException as error:
-        tracker.announce(Verdict(error=portable(error)))
+        tracker.announce(JobResult(error=portable(error)))
         raise
-    tracker.announce(verdict)
-    return verdict
+    tracker.announce(job_result)
+    return job_result

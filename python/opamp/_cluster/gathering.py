@@ -7,15 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from opamp._cluster.members import Member, height
-from opamp._cluster.orders import ByRow, Order, Part, Recipe, on_rows
 from opamp._cluster.pool import WorkerPool
+from opamp._cluster.tasks import ByRow, CachedView, Part, Task, on_rows
 
 
-def gather(pool: WorkerPool, subject: Recipe | None, order: Order, by_row: ByRow) -> Part:
+def gather(pool: WorkerPool, subject: CachedView | None, task: Task, by_row: ByRow) -> Part:
     """Return what all the rows give."""
     along, rest = None, None
-    for run, part in _parts(pool, subject, order, by_row):
-        rest = order.merged(rest, part.rest)
+    for run, part in _parts(pool, subject, task, by_row):
+        rest = task.merged(rest, part.rest)
         if part.along is not None:
             if along is None:
                 along = np.empty((*part.along.shape[:-1], pool.size))
@@ -24,20 +24,20 @@ def gather(pool: WorkerPool, subject: Recipe | None, order: Order, by_row: ByRow
 
 
 def _parts(
-    pool: WorkerPool, subject: Recipe | None, order: Order, by_row: ByRow
+    pool: WorkerPool, subject: CachedView | None, task: Task, by_row: ByRow
 ) -> Iterator[tuple[slice, Part]]:
     progress = _Progress(pool)
     began, layout, freed = pool.clock, -1, list[Member]()
     while progress.unfinished:
         candidates = freed if layout == pool.layout else pool.active
         layout, freed = pool.layout, []
-        tasks = {
+        assignments = {
             member: runs
             for member in candidates
             if member.idle and (runs := [run for run in member.held if progress.lacks(run)])
         }
-        if tasks:
-            pool.assign(tasks, subject, order, lambda run: on_rows(by_row, run))
+        if assignments:
+            pool.assign(assignments, subject, task, lambda run: on_rows(by_row, run))
         for reply in pool.wait(pool.clock - began):
             freed.append(reply.member)
             if reply.round == pool.round:

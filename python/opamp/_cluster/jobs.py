@@ -5,7 +5,7 @@ from typing import Any
 
 from opamp._cluster.matrix import ClusterMatrix
 from opamp._cluster.members import WorkerReport
-from opamp._cluster.messages import Verdict
+from opamp._cluster.messages import JobResult
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.rows import ClusterRows
 from opamp._cluster.table import ClusterTable
@@ -75,12 +75,12 @@ class EigenJob:
     def check(self) -> None:
         self.search.check()
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
         solution = self.search.run(
             wrap(ClusterMatrix(pool, deadline, self.search.max_passes), self.views)
         )
         pairs = ClusterEigenpairs(**_with_workers(pairs_of(solution), pool))
-        return Verdict(pairs, cautions_of(solution))
+        return JobResult(pairs, cautions_of(solution))
 
 
 @dataclass(frozen=True)
@@ -96,11 +96,11 @@ class EstimateJob:
         if self.prior is not None:
             check_prior("prior", self.prior)
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
         seed, matrix = freeze_seed(self.seed), wrap(ClusterMatrix(pool, deadline, None), self.views)
         with progress_bar("estimate", shown=self.progress) as report:
             outcome = run_estimate(matrix, self.prior, seed, report)
-        return _verdict_of(outcome, ClusterEstimate, pool)
+        return _job_result_of(outcome, ClusterEstimate, pool)
 
 
 @dataclass(frozen=True)
@@ -115,11 +115,11 @@ class EstimatesJob:
     def check(self) -> None:
         _check_count(self.k)
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
         seed, matrix = freeze_seed(self.seed), wrap(ClusterMatrix(pool, deadline, None), self.views)
         with progress_bar("estimate", shown=self.progress) as report:
             outcome = run_estimates(matrix, self.k, seed, report)
-        return _verdict_of(outcome, ClusterEstimates, pool)
+        return _job_result_of(outcome, ClusterEstimates, pool)
 
 
 @dataclass(frozen=True)
@@ -131,12 +131,12 @@ class PcaJob:
     def check(self) -> None:
         self.search.check()
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
         solution = self.search.run(
             ClusterTable(ClusterRows(pool, deadline, self.search.max_passes))
         )
         found = ClusterComponents(**_with_workers(self.search.result(solution), pool))
-        return Verdict((found, solution.table.moments.missing), pca.cautions_of(solution))
+        return JobResult((found, solution.table.moments.missing), pca.cautions_of(solution))
 
 
 @dataclass(frozen=True)
@@ -150,10 +150,10 @@ class BayesPcaJob:
     def check(self) -> None:
         _check_count(self.k)
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> Verdict:
+    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
         table = ClusterTable(ClusterRows(pool, deadline, None))
         outcome = run_bayes_pca(table, self.k, self.seed, progress=self.progress)
-        return _verdict_of(outcome, ClusterBayesComponents, pool)
+        return _job_result_of(outcome, ClusterBayesComponents, pool)
 
 
 def _check_count(k: int | None) -> None:
@@ -161,10 +161,10 @@ def _check_count(k: int | None) -> None:
         check_integer("k", k, minimum=1)
 
 
-def _verdict_of(outcome: Any, kind: type, pool: WorkerPool) -> Verdict:
+def _job_result_of(outcome: Any, kind: type, pool: WorkerPool) -> JobResult:
     """Announce a Bayes job's outcome, with its fit as a `kind` that has the workers."""
     fit = kind(**_with_workers(outcome.fit, pool))
-    return Verdict(replace(outcome, fit=fit), outcome.cautions)
+    return JobResult(replace(outcome, fit=fit), outcome.cautions)
 
 
 def _with_workers(result: object, pool: WorkerPool) -> dict[str, Any]:

@@ -9,18 +9,18 @@ from operator import methodcaller
 
 import numpy as np
 
-from opamp._cluster.orders import ByRow, Order, Part, Recipe
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.rows import ClusterRows
+from opamp._cluster.tasks import ByRow, CachedView, Part, Task
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.low_rank import LowRank
 from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import asymmetry_error
-from opamp._matrices.tables.copies import DIGIT_ROUNDING, ERROR_IN_STEPS
 from opamp._matrices.triangle import SMALLEST_COPY
 from opamp._support.rows import row_indices
 from opamp._support.types import Floats, Rows
 from opamp._support.vectors import norm
+from opamp._tables.copies import DIGIT_ROUNDING, ERROR_IN_STEPS
 
 # An eigenvalue's shift averages independent errors, whose standard deviation is at most half a
 # step. Six of those are allowed for, and a little more, as for a triangle's copy.
@@ -34,13 +34,13 @@ class _HeldMatrix(Matrix):
 
     _whole_product = "multiply"
 
-    def __init__(self, rows: ClusterRows, subject: Recipe | None) -> None:
+    def __init__(self, rows: ClusterRows, subject: CachedView | None) -> None:
         self._rows, self._subject = rows, subject
         self.shape, self.vector_cost = (rows.pool.size, rows.pool.size), rows.pool.vector_cost
 
     def multiply(self, vectors: Floats, rows: Rows) -> Floats:
-        order = Order(methodcaller(self._whole_product, vectors), self.passes_for(len(vectors)))
-        along, sums = self._rows.gather(self._subject, order)
+        task = Task(methodcaller(self._whole_product, vectors), self.passes_for(len(vectors)))
+        along, sums = self._rows.gather(self._subject, task)
         return np.ascontiguousarray((sums if along is None else along)[:, rows])
 
     def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> float:
@@ -59,7 +59,7 @@ class ClusterMatrix(_HeldMatrix):
 
     def __init__(self, pool: WorkerPool, deadline: float | None, max_passes: float | None) -> None:
         super().__init__(ClusterRows(pool, deadline, max_passes), None)
-        diagonal, norms = self._along(None, Order(methodcaller("measure")))
+        diagonal, norms = self._along(None, Task(methodcaller("measure")))
         self._diagonal, self._norms = _if_known(diagonal), _if_known(norms)
 
     def diagonal(self) -> Floats | None:
@@ -71,8 +71,8 @@ class ClusterMatrix(_HeldMatrix):
     def weighted_squares(self, weights: Floats, unit: float) -> Floats | None:
         if self._diagonal is None:
             return None
-        order = Order(methodcaller("weighted_squares", weights, unit), passes=1)
-        return _if_known(self._along(None, order))
+        task = Task(methodcaller("weighted_squares", weights, unit), passes=1)
+        return _if_known(self._along(None, task))
 
     def explain_asymmetry(self, asymmetry: float) -> ValueError:
         if self._rows.pool.file is not None:
@@ -83,15 +83,15 @@ class ClusterMatrix(_HeldMatrix):
         pool, scale = self._rows.pool, self.scale()
         if scale is None or pool.size < SMALLEST_COPY or not pool.can_copy(bytes_per_entry=1):
             return None
-        copies = Recipe(methodcaller("narrowed", scale / math.sqrt(pool.size), seed))
-        steps = self._along(copies, Order(methodcaller("steps")))
+        copies = CachedView(methodcaller("narrowed", scale / math.sqrt(pool.size), seed))
+        steps = self._along(copies, Task(methodcaller("steps")))
         if not steps.any():
             return None
         errors = (ERROR_IN_STEPS * norm(steps), _SHIFT_IN_STEPS * float(steps.max()))
         return Approximation(_HeldMatrix(self._rows, copies), *errors, DIGIT_ROUNDING)
 
-    def _along(self, subject: Recipe | None, order: Order) -> Floats:
-        along = self._rows.gather(subject, order).along
+    def _along(self, subject: CachedView | None, task: Task) -> Floats:
+        along = self._rows.gather(subject, task).along
         assert along is not None
         return along
 
@@ -110,7 +110,7 @@ class MatrixStep:
         request = recursion.launch(np.concatenate([row_indices(run) for run in runs]))
         self._request = request = dataclasses.replace(request, vectors=request.vectors.copy())
         passes = matrix.passes_for(len(request.vectors))
-        self.order = Order(methodcaller("multiply", request.vectors), passes)
+        self.task = Task(methodcaller("multiply", request.vectors), passes)
 
     def by_row(self, run: slice) -> ByRow:
         return {}

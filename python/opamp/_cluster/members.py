@@ -4,8 +4,8 @@ import itertools
 import weakref
 from dataclasses import dataclass, field
 
-from opamp._cluster.messages import Hello, RecipeBody, Task
-from opamp._cluster.orders import Recipe
+from opamp._cluster.messages import Assignment, Hello, ViewBody
+from opamp._cluster.tasks import CachedView
 
 # A worker's own rows cannot be replaced, so it gets long enough to outlast a pause.
 _LEAST_TIMEOUT, _TIMEOUT_IN_REPLIES = 20.0, 20.0
@@ -46,9 +46,9 @@ class Member:
     #: Each of those runs as steps take it.
     sub_blocks: list[list[slice]] = field(default_factory=list)
     #: The recipes that it has been sent.
-    briefed: dict[int, weakref.ref[Recipe]] = field(default_factory=dict)
+    briefed: dict[int, weakref.ref[CachedView]] = field(default_factory=dict)
     threads: int = 1
-    task: Task | None = None
+    assignment: Assignment | None = None
     #: How many reads of its rows the task counts as.
     passes: int = 0
     round: int = 0
@@ -64,20 +64,20 @@ class Member:
 
     @property
     def idle(self) -> bool:
-        return self.hello is not None and self.task is None
+        return self.hello is not None and self.assignment is None
 
-    def brief(self, subject: Recipe | None) -> tuple[dict[int, RecipeBody], list[int]]:
+    def brief(self, subject: CachedView | None) -> tuple[dict[int, ViewBody], list[int]]:
         """Return the recipes that it lacks for `subject`, and the keys of those out of use."""
-        recipes: dict[int, RecipeBody] = {}
+        views: dict[int, ViewBody] = {}
         while subject is not None and subject.key not in self.briefed:
             self.briefed[subject.key] = weakref.ref(subject)
             parent = subject.parent
-            recipes[subject.key] = (subject.make, None if parent is None else parent.key)
+            views[subject.key] = (subject.make, None if parent is None else parent.key)
             subject = parent
-        dropped = [key for key, recipe in self.briefed.items() if recipe() is None]
+        dropped = [key for key, view in self.briefed.items() if view() is None]
         for key in dropped:
             del self.briefed[key]
-        return recipes, dropped
+        return views, dropped
 
     def describe(self) -> str:
         """Name the rank and its rows."""

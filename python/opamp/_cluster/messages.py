@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 from opamp._cluster.cores import Placement
-from opamp._cluster.orders import ByRow, Order, Part
+from opamp._cluster.tasks import ByRow, Part, Task
 
 #: What a recipe does, and the key of its parent.
-RecipeBody: TypeAlias = tuple[Callable[[Any], Any], int | None]
+ViewBody: TypeAlias = tuple[Callable[[Any], Any], int | None]
 
 
 @dataclass(frozen=True)
@@ -39,19 +39,19 @@ class Traits:
 class Hello:
     """A worker has joined the job, with the shared file of this `digest` or a block of its own."""
 
-    holding: str
+    source_kind: str
     digest: bytes | None
     traits: Traits
     placement: Placement
     free_memory: float = math.inf
 
 
-class Task(NamedTuple):
+class Assignment(NamedTuple):
     """Do an order on `runs` of rows, each made up of sub-blocks that are `held`.
 
     Attributes
     ----------
-    order
+    task
         None for a large one, which has gone ahead in a message of its own.
     subject
         The key of the recipe on whose result the order works, or None for the rows themselves.
@@ -59,18 +59,18 @@ class Task(NamedTuple):
         What goes with each run.
     size
         How many rows the whole has.
-    recipes, dropped
+    views, dropped
         The recipes that the worker has yet to hear of, and the keys of those that it may forget.
     """
 
-    order: Order | None
+    task: Task | None
     subject: int | None
     runs: list[slice]
     by_row: list[ByRow]
     held: list[slice]
     size: int
     threads: int
-    recipes: dict[int, RecipeBody]
+    views: dict[int, ViewBody]
     dropped: list[int]
 
 
@@ -82,7 +82,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class JobResult:
     """The end of a job: its result and warnings, or the error that stopped it."""
 
     result: object = None

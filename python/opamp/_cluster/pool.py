@@ -18,9 +18,9 @@ from opamp._cluster.members import (
     lay_out_blocks,
     sub_blocks_of,
 )
-from opamp._cluster.messages import Answer, Hello, Task, Traits
-from opamp._cluster.orders import ByRow, Order, Part, Recipe
-from opamp._cluster.sources import Holding, Source
+from opamp._cluster.messages import Answer, Assignment, Hello, Traits
+from opamp._cluster.sources import Source, SourceKind
+from opamp._cluster.tasks import ByRow, CachedView, Part, Task
 from opamp._support.memory import free_memory
 
 # Taking over reads the rows afresh from the file, which a hiccup does not justify.
@@ -67,7 +67,7 @@ class WorkerPool:
     def __init__(
         self,
         tracker: JobTracker,
-        holding: Holding,
+        source_kind: SourceKind,
         file: Source | None,
         timeout: float | None,
         limit: ThreadLimit,
@@ -78,7 +78,7 @@ class WorkerPool:
             timeout,
             limit,
         )
-        self._holding, self.file = holding, file
+        self._source_kind, self.file = source_kind, file
         self.workers = [Member(rank) for rank in range(1, self._link.size)]
         self.active: list[Member] = []
         self.vector_cost = 1.0
@@ -89,7 +89,9 @@ class WorkerPool:
         # With a shared file and no worker left, rank 0 multiplies.
         self._rank_zero = Member(0)
         if file is not None:
-            hello = Hello(holding.name, file.digest, file.traits, self._placement, free_memory())
+            hello = Hello(
+                source_kind.name, file.digest, file.traits, self._placement, free_memory()
+            )
             self._rank_zero.hello = hello
         self._replies: list[Reply] = []
 
@@ -98,8 +100,8 @@ class WorkerPool:
         if self.file is None:
             while not all(member.hello for member in self.workers):
                 self.wait(self.clock)
-            holding = self._holding
-            shape = lay_out_blocks(self.workers, holding.name, is_square=holding.is_square)
+            source_kind = self._source_kind
+            shape = lay_out_blocks(self.workers, source_kind.name, is_square=source_kind.is_square)
             self.traits = [m.hello.traits for m in self.workers if m.hello and height(m.own)]
         else:
             shape, self.traits = self.file.traits.shape, [self.file.traits]
@@ -131,21 +133,21 @@ class WorkerPool:
 
     def assign(
         self,
-        tasks: dict[Member, list[slice]],
-        subject: Recipe | None,
-        order: Order,
+        assignments: dict[Member, list[slice]],
+        subject: CachedView | None,
+        task: Task,
         by_row: Callable[[slice], ByRow],
     ) -> None:
         """Send runs of rows to idle members. They share one copy of a large order."""
         if not self._cores_shared:
             self._share_cores()
-        packed, key = self._link.pack(order), None if subject is None else subject.key
+        packed, key = self._link.pack(task), None if subject is None else subject.key
         is_large = len(packed) > 1
-        for member, runs in tasks.items():
+        for member, runs in assignments.items():
             held = [rows for blocks in member.sub_blocks for rows in blocks]
             shares = [by_row(run) for run in runs]
-            task = Task(
-                None if is_large else order,
+            assignment = Assignment(
+                None if is_large else task,
                 key,
                 runs,
                 shares,
@@ -154,14 +156,14 @@ class WorkerPool:
                 member.threads,
                 *member.brief(subject),
             )
-            member.task, member.passes = task, order.passes
+            member.assignment, member.passes = assignment, task.passes
             member.round, member.asked_at, member.heard_at = self.round, self.clock, self.clock
             if member.rank:
                 if is_large:
                     self._link.post(member.rank, packed)
-                self._link.send(member.rank, task)
+                self._link.send(member.rank, assignment)
             elif self.file is not None:
-                self._accept(member, self.file.perform(task, order, lambda: None))
+                self._accept(member, self.file.perform(assignment, task, lambda: None))
 
     def wait(self, scale: float) -> list[Reply]:
         """Sleep for a small part of `scale` seconds, and return the replies that have come."""
@@ -190,23 +192,23 @@ class WorkerPool:
         return replies
 
     def _admit(self, member: Member, hello: Hello) -> None:
-        self._holding.check_joins(self.file, hello, member.rank)
+        self._source_kind.check_joins(self.file, hello, member.rank)
         member.hello, self._cores_shared = hello, False
         self._core_shares.add(hello.placement)
         self.layout += 1
 
     def _accept(self, member: Member, answer: Answer) -> None:
-        task, member.task = member.task, None
-        assert task is not None
+        assignment, member.assignment = member.assignment, None
+        assert assignment is not None
         seconds = self.clock - member.asked_at
-        self._replies.append(Reply(member, member.round, task.runs, answer.parts, seconds))
+        self._replies.append(Reply(member, member.round, assignment.runs, answer.parts, seconds))
         if not member.passes:
             return
         member.replies += 1
         member.late_replies += member.round != self.round
         if member.excluded_until is None:
             member.longest_reply = max(member.longest_reply, seconds)
-        for run in task.runs:
+        for run in assignment.runs:
             self.rows_multiplied += height(run) * member.passes
             if not member.own.start <= run.start < member.own.stop:
                 member.borrowed.add((run.start, run.stop))
@@ -267,13 +269,13 @@ class WorkerPool:
         for member in (*self.workers, self._rank_zero):
             member.held = []
         helpers = working or [self._rank_zero]
-        most = self._holding.sub_blocks(len(self.workers))
+        most = self._source_kind.sub_blocks(len(self.workers))
         for index, member in enumerate(helpers):
             runs = [member.own, *(cut(run, len(helpers), index) for run in orphaned)]
             member.held = [run for run in runs if height(run)]
             count = most if member.hello is None or member.hello.traits.splits_by_rows else 1
             member.sub_blocks = [
-                sub_blocks_of(run, count, self._holding.grain) for run in member.held
+                sub_blocks_of(run, count, self._source_kind.grain) for run in member.held
             ]
         self.active = [member for member in helpers if member.held]
         self.layout += 1

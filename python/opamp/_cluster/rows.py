@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from opamp._cluster.gathering import gather
-from opamp._cluster.orders import Order, Part, Recipe
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.steps import Step, Steps
+from opamp._cluster.steps import ClusterStep, Steps
+from opamp._cluster.tasks import CachedView, Part, Task
 
 # A pass leaves room for the replies under way, and for the product that measures its end.
 _PASSES_KEPT = 1.5
@@ -26,17 +26,17 @@ class ClusterRows:
         self._steps: Steps | None = None
         self._recursion: object = None
 
-    def gather(self, subject: Recipe | None, order: Order, **by_row: Any) -> Part:
+    def gather(self, subject: CachedView | None, task: Task, **by_row: Any) -> Part:
         """Return what all the rows give. Each piece gets its share of the arrays `by_row`."""
         if self._steps is not None:
             self._steps.abandon()
-        return gather(self.pool, subject, order, by_row)
+        return gather(self.pool, subject, task, by_row)
 
     def run_pass(
         self,
-        subject: Recipe | None,
+        subject: CachedView | None,
         recursion: object,
-        launch: Callable[[list[slice]], Step],
+        launch: Callable[[list[slice]], ClusterStep],
         stride: int = 1,
     ) -> float:
         """Step until every row is new, and return the passes. Late replies carry over."""

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from opamp._cluster.messages import Answer, Hello, RecipeBody, Task, Traits
-from opamp._cluster.orders import Order, Part, on_rows
+from opamp._cluster.messages import Answer, Assignment, Hello, Traits, ViewBody
+from opamp._cluster.tasks import Part, Task, on_rows
 
 Heartbeat: TypeAlias = Callable[[], None]
 
@@ -77,7 +77,7 @@ class Source(ABC):
 
     def __init__(self) -> None:
         self._pieces: dict[tuple[int, int], list[_Piece]] = {}
-        self._recipes: dict[int, RecipeBody] = {}
+        self._views: dict[int, ViewBody] = {}
 
     @abstractmethod
     def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Any]]:
@@ -86,47 +86,50 @@ class Source(ABC):
         Rows are numbered as in the whole of that `size`, where an own block has `first_held`.
         """
 
-    def perform(self, task: Task, order: Order, heartbeat: Heartbeat) -> Answer:
+    def perform(self, assignment: Assignment, task: Task, heartbeat: Heartbeat) -> Answer:
         """Do a task, calling `heartbeat` after each piece."""
-        self._take_in(task)
+        self._take_in(assignment)
 
         def parts(run: slice, by_row: Any) -> Iterator[Part]:
-            for piece in self._within(run, task):
+            for piece in self._within(run, assignment):
                 own = slice(piece.rows.start - run.start, piece.rows.stop - run.start)
-                yield order.work(self._made(piece, task.subject), **on_rows(by_row, own))
+                yield task.work(self._made(piece, assignment.subject), **on_rows(by_row, own))
                 heartbeat()
 
         return Answer(
-            [order.join(parts(*both)) for both in zip(task.runs, task.by_row, strict=True)]
+            [
+                task.join(parts(*both))
+                for both in zip(assignment.runs, assignment.by_row, strict=True)
+            ]
         )
 
-    def _take_in(self, task: Task) -> None:
-        held = {(rows.start, rows.stop) for rows in task.held}
+    def _take_in(self, assignment: Assignment) -> None:
+        held = {(rows.start, rows.stop) for rows in assignment.held}
         self._pieces = {span: pieces for span, pieces in self._pieces.items() if span in held}
-        self._recipes.update(task.recipes)
-        for key in task.dropped:
-            del self._recipes[key]
+        self._views.update(assignment.views)
+        for key in assignment.dropped:
+            del self._views[key]
             for pieces in self._pieces.values():
                 for piece in pieces:
                     piece.made.pop(key, None)
 
-    def _within(self, run: slice, task: Task) -> Iterator[_Piece]:
-        for rows in task.held:
+    def _within(self, run: slice, assignment: Assignment) -> Iterator[_Piece]:
+        for rows in assignment.held:
             if run.start <= rows.start < run.stop:
                 if (span := (rows.start, rows.stop)) not in self._pieces:
-                    pieces = self.cut(rows, task.held[0].start, task.size)
+                    pieces = self.cut(rows, assignment.held[0].start, assignment.size)
                     self._pieces[span] = [_Piece(part, {None: base}) for part, base in pieces]
                 yield from self._pieces[span]
 
     def _made(self, piece: _Piece, key: int | None) -> Any:
         if key is not None and key not in piece.made:
-            make, parent = self._recipes[key]
+            make, parent = self._views[key]
             piece.made[key] = make(self._made(piece, parent))
         return piece.made[key]
 
 
 @dataclass(frozen=True)
-class Holding:
+class SourceKind:
     """What a job's workers hold: a matrix's rows or a table's.
 
     Attributes
@@ -160,10 +163,10 @@ class Holding:
     def check_joins(self, file: Source | None, hello: Hello, rank: int) -> None:
         """Refuse a worker whose call does not fit that of rank 0, which has this `file`."""
         name, is_shared = self.name, hello.digest is not None
-        if hello.holding != name:
+        if hello.source_kind != name:
             raise ValueError(
                 f"every rank must make the same call, got one on a {name} on rank 0 and one on a "
-                f"{hello.holding} on rank {rank}"
+                f"{hello.source_kind} on rank {rank}"
             )
         if is_shared != (file is not None):
             got = ("None", "a path") if is_shared else ("a path", "a block of rows")

@@ -12,8 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from opamp._cluster.members import Member
-from opamp._cluster.orders import ByRow, Order, Part, Recipe
 from opamp._cluster.pool import Reply, WorkerPool
+from opamp._cluster.tasks import ByRow, CachedView, Part, Task
 
 # The default deadline is this many times the median of the recent replies, and a little more
 # for the polling.
@@ -22,10 +22,10 @@ _DEADLINE_IN_REPLIES, _DEADLINE_MARGIN = 1.25, 3e-4
 _LONGEST_LEAD = 3
 
 
-class Step(Protocol):
+class ClusterStep(Protocol):
     """A launched step, whose rows may land at different times."""
 
-    order: Order
+    task: Task
 
     def by_row(self, run: slice) -> ByRow:
         """Return what goes out with a run besides the order."""
@@ -39,7 +39,7 @@ class Step(Protocol):
 
 @dataclass
 class _Pending:
-    step: Step
+    step: ClusterStep
     awaited: int
 
 
@@ -49,8 +49,8 @@ class Steps:
     def __init__(
         self,
         pool: WorkerPool,
-        subject: Recipe | None,
-        launch: Callable[[list[slice]], Step],
+        subject: CachedView | None,
+        launch: Callable[[list[slice]], ClusterStep],
         deadline: float | None,
         stride: int = 1,
     ) -> None:
@@ -99,11 +99,13 @@ class Steps:
         self._pending.clear()
 
     def _launch(self, ready: list[Member]) -> None:
-        tasks = {member: self._next_sub_blocks(member) for member in ready}
-        runs = sorted((run for runs in tasks.values() for run in runs), key=lambda run: run.start)
+        assignments = {member: self._next_sub_blocks(member) for member in ready}
+        runs = sorted(
+            (run for runs in assignments.values() for run in runs), key=lambda run: run.start
+        )
         step = self._launch_step(runs)
-        self._pending[self._pool.round] = _Pending(step, len(tasks))
-        self._pool.assign(tasks, self.subject, step.order, step.by_row)
+        self._pending[self._pool.round] = _Pending(step, len(assignments))
+        self._pool.assign(assignments, self.subject, step.task, step.by_row)
 
     def _next_sub_blocks(self, member: Member) -> list[slice]:
         turns = -(-max(map(len, member.sub_blocks)) // self._stride)

@@ -10,27 +10,27 @@ from typing import Any
 
 import numpy as np
 
-from opamp._cluster.orders import Order, Recipe, add
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.rows import ClusterRows
 from opamp._cluster.table_pieces import Piece
-from opamp._cluster.table_rows import ClusterFramed
+from opamp._cluster.table_rows import ClusterOperator
+from opamp._cluster.tasks import CachedView, Task, add
 from opamp._matrices.labels import SiteLabels, check_alleles
-from opamp._matrices.tables.copies import repays_copy
-from opamp._matrices.tables.dense import count_sampled
-from opamp._matrices.tables.framed import Framed
-from opamp._matrices.tables.interface import (
+from opamp._support.types import Floats, Indices
+from opamp._tables.copies import repays_copy
+from opamp._tables.dense import count_sampled
+from opamp._tables.interface import (
     Arrays,
+    ColumnSums,
     Copy,
-    Rough,
+    LowPrecision,
     Standardisation,
     Table,
-    Tally,
     Test,
     Totals,
-    merge_tallies,
+    merge_column_sums,
 )
-from opamp._support.types import Floats, Indices
+from opamp._tables.operators import RowOperator
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,11 @@ class _Copies:
 class ClusterTable(Table):
     """It holds no entry. With `pieces`, it is what that recipe makes of the workers' rows."""
 
-    is_spread = True
+    is_distributed = True
 
-    def __init__(self, rows: ClusterRows, pieces: Recipe | None = None) -> None:
+    def __init__(self, rows: ClusterRows, pieces: CachedView | None = None) -> None:
         pool = rows.pool
-        self._rows, self._untallied, self._pieces = rows, pieces, pieces
+        self._rows, self._unsummed, self._pieces = rows, pieces, pieces
         self.by_features = pool.traits[0].by_features
         self.shape = (pool.width, pool.size) if self.by_features else (pool.size, pool.width)
         self.seconds = sum(traits.seconds for traits in pool.traits)
@@ -59,22 +59,24 @@ class ClusterTable(Table):
             self.row_labels = pool.file.loaded.row_labels
             self.column_labels = pool.file.loaded.column_labels
 
-    def tally(self, guess: Floats, *, gaps: bool, copy: Copy | None) -> Tally:
+    def column_sums(self, shift_and_scale: Floats, *, gaps: bool, copy: Copy | None) -> ColumnSums:
         seed = None if copy is None else copy.seed
         # A piece that changes hands is tallied anew, which also packs its copy.
-        self._pieces = Recipe(methodcaller("tallied", guess, gaps=gaps, seed=seed), self._untallied)
-        order = Order(methodcaller("report_tally"), passes=1, merge=merge_tallies)
-        along, rest = self._rows.gather(self._pieces, order)
-        return Tally(*(rest if along is None else along))
+        self._pieces = CachedView(
+            methodcaller("with_column_sums", shift_and_scale, gaps=gaps, seed=seed), self._unsummed
+        )
+        task = Task(methodcaller("report_column_sums"), passes=1, merge=merge_column_sums)
+        along, rest = self._rows.gather(self._pieces, task)
+        return ColumnSums(*(rest if along is None else along))
 
-    def framed(self, how: Standardisation) -> Framed:
-        return self._frame(methodcaller("framed", how), self._pieces)
+    def operator(self, how: Standardisation) -> RowOperator:
+        return self._operator(methodcaller("operator", how), self._pieces)
 
-    def squared(self, how: Standardisation) -> Framed:
-        return self._frame(methodcaller("squared", how), self._pieces)
+    def squared(self, how: Standardisation) -> RowOperator:
+        return self._operator(methodcaller("squared", how), self._pieces)
 
-    def gaps(self) -> Framed:
-        return self._frame(methodcaller("gaps"), self._pieces)
+    def gaps(self) -> RowOperator:
+        return self._operator(methodcaller("gaps"), self._pieces)
 
     def block(self, samples: slice, features: slice) -> Floats:
         return self._entries(samples, np.arange(samples.start, samples.stop), features)
@@ -92,18 +94,20 @@ class ClusterTable(Table):
             return None
         return _Copies(seed) if pool.can_copy(bytes_per_entry=1) else None
 
-    def rough(self, how: Standardisation, share: float = 1.0) -> Rough | None:
-        return self._quickest(how, None)
+    def low_precision(self, how: Standardisation, share: float = 1.0) -> LowPrecision | None:
+        return self._low_precision_rows(how, None)
 
-    def rough_copy(self, copy: Copy, guess: Floats, how: Standardisation) -> Rough | None:
-        return self._quickest(how, guess)
+    def low_precision_copy(
+        self, copy: Copy, shift_and_scale: Floats, how: Standardisation
+    ) -> LowPrecision | None:
+        return self._low_precision_rows(how, shift_and_scale)
 
     def find(self, test: Test) -> tuple[int, int] | None:
-        order = Order(methodcaller("find", test), merge=min)
-        place: tuple[int, int] | None = self._rows.gather(self._pieces, order).rest
+        task = Task(methodcaller("find", test), merge=min)
+        place: tuple[int, int] | None = self._rows.gather(self._pieces, task).rest
         return place
 
-    def over_parts(
+    def map_reduce(
         self,
         work: Callable[..., Totals],
         by_sample: Arrays,
@@ -111,40 +115,46 @@ class ClusterTable(Table):
         merge: Callable[[Any, Any], Any] | None = None,
     ) -> Totals:
         along, across = (by_feature, by_sample) if self.by_features else (by_sample, by_feature)
-        order = Order(partial(Piece.totals, work=work, across=across), 1, merge or add)
-        done = self._rows.gather(self._pieces, order, **along)
+        task = Task(partial(Piece.totals, work=work, across=across), 1, merge or add)
+        done = self._rows.gather(self._pieces, task, **along)
         return Totals(done.rest, done.along) if self.by_features else Totals(*done)
 
-    def converted(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
+    def map_parts(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
         along, across = (by_feature, by_sample) if self.by_features else (by_sample, by_feature)
-        recipe = Recipe(methodcaller("converted", work, across, along), self._pieces)
-        return ClusterTable(self._rows, recipe)
+        view = CachedView(methodcaller("map_parts", work, across, along), self._pieces)
+        return ClusterTable(self._rows, view)
 
     def has_room(self, bytes_per_entry: int) -> bool:
         return self._rows.pool.has_room(bytes_per_entry)
 
-    def _frame(self, make: Callable[[Any], Framed], parent: Recipe | None) -> Framed:
-        return ClusterFramed(self._rows, Recipe(make, parent))
+    def _operator(
+        self, make: Callable[[Any], RowOperator], parent: CachedView | None
+    ) -> RowOperator:
+        return ClusterOperator(self._rows, CachedView(make, parent))
 
-    def _quickest(self, how: Standardisation, guess: Floats | None) -> Rough | None:
-        quick = Recipe(methodcaller("quickest", how, guess), self._pieces)
-        order = Order(methodcaller("describe"), merge=np.maximum)
-        row_errors, (rounding, vector_cost) = self._rows.gather(quick, order)
+    def _low_precision_rows(
+        self, how: Standardisation, shift_and_scale: Floats | None
+    ) -> LowPrecision | None:
+        low_precision = CachedView(
+            methodcaller("low_precision_rows", how, shift_and_scale), self._pieces
+        )
+        task = Task(methodcaller("describe"), merge=np.maximum)
+        row_errors, (rounding, vector_cost) = self._rows.gather(low_precision, task)
         if not rounding:
             return None
         assert row_errors is not None
         column_errors = np.zeros(self.stored_shape[1])
-        if guess is not None:
-            of_features = how.multipliers / guess[1]
+        if shift_and_scale is not None:
+            of_features = how.multipliers / shift_and_scale[1]
             column_errors += 1 if self.by_features else of_features
             row_errors *= of_features if self.by_features else 1
-        rows = self._frame(attrgetter("rows"), quick)
-        return Rough(rows, row_errors, column_errors, float(rounding), float(vector_cost))
+        rows = self._operator(attrgetter("rows"), low_precision)
+        return LowPrecision(rows, row_errors, column_errors, float(rounding), float(vector_cost))
 
     def _entries(self, samples: Indices | slice, indices: Indices, features: slice) -> Floats:
         entries = np.empty((len(indices), features.stop - features.start))
-        order = Order(methodcaller("entries", samples, features))
-        for row, column, block in self._rows.gather(self._pieces, order).rest:
+        task = Task(methodcaller("entries", samples, features))
+        for row, column, block in self._rows.gather(self._pieces, task).rest:
             top, left = int(np.searchsorted(indices, row)), column - features.start
             entries[top : top + len(block), left : left + block.shape[1]] = block
         return entries

@@ -12,19 +12,19 @@ import numpy as np
 from opamp import _core
 from opamp._cluster.members import height, sub_blocks_of
 from opamp._cluster.messages import Traits
-from opamp._cluster.orders import Part, on_rows
-from opamp._cluster.sources import Holding, SharedFile, Source
+from opamp._cluster.sources import SharedFile, Source, SourceKind
+from opamp._cluster.tasks import Part, on_rows
 from opamp._files.load_table import read_table_file
 from opamp._jobs.log_normalize import log_normalize
 from opamp._matrices.labels import frozen
-from opamp._matrices.tables.adapt import as_table
-from opamp._matrices.tables.copies import ERROR_IN_STEPS, SHORTEST_COPIED_ROW
-from opamp._matrices.tables.framed import Framed, Transposed
-from opamp._matrices.tables.interface import Arrays, Standardisation, Tally, Test, Totals
-from opamp._matrices.tables.local import LocalTable
 from opamp._support.progress import progress_bar
 from opamp._support.seeds import rounding_key
 from opamp._support.types import Floats, Indices
+from opamp._tables.adapt import as_table
+from opamp._tables.copies import ERROR_IN_STEPS, SHORTEST_COPIED_ROW
+from opamp._tables.interface import Arrays, ColumnSums, Standardisation, Test, Totals
+from opamp._tables.local import LocalTable
+from opamp._tables.operators import RowOperator, TransposedOperator
 
 # Each step sends and returns whole vectors, which costs as much as reading a thousand rows.
 _SUB_BLOCKS = 4
@@ -36,10 +36,10 @@ _PIECE_SECONDS, _FEWEST_PIECE_ROWS = 5e-3, 1024
 
 
 @dataclass(frozen=True)
-class QuickRows:
-    """A piece's quickest rows, with their errors as in `Rough`."""
+class LowPrecisionRows:
+    """A piece's quickest rows, with their errors as in `LowPrecision`."""
 
-    rows: Framed
+    rows: RowOperator
     row_errors: Floats
     rounding: float = 0.0
     vector_cost: float = 0.0
@@ -61,7 +61,7 @@ class Piece:
     length: int
     by_features: bool
     copy: _core.NarrowTable | None = None
-    tally: Tally | None = None
+    column_sums: ColumnSums | None = None
 
     @property
     def _features(self) -> slice:
@@ -71,43 +71,58 @@ class Piece:
     def _samples(self) -> slice:
         return slice(0, self.table.shape[0]) if self.by_features else self.rows
 
-    def tallied(self, guess: Floats, *, gaps: bool, seed: int | None) -> Piece:
+    def with_column_sums(self, shift_and_scale: Floats, *, gaps: bool, seed: int | None) -> Piece:
         """Read the piece, and with a `seed` pack a narrow copy of it."""
         table, copy = self.table, None
         if seed is not None and table.is_dense and table.stored_shape[1] >= SHORTEST_COPIED_ROW:
             copy = _core.NarrowTable(*table.stored_shape, rounding_key(seed + self.rows.start))
-        tally = table.tally(np.ascontiguousarray(guess[:, self._features]), gaps=gaps, copy=copy)
-        return dataclasses.replace(self, copy=copy, tally=tally)
+        column_sums = table.column_sums(
+            np.ascontiguousarray(shift_and_scale[:, self._features]), gaps=gaps, copy=copy
+        )
+        return dataclasses.replace(self, copy=copy, column_sums=column_sums)
 
-    def report_tally(self) -> Part:
-        """Return what `tallied` has found."""
-        return Part(np.array(self.tally)) if self.by_features else Part(rest=np.array(self.tally))
+    def report_column_sums(self) -> Part:
+        """Return what `with_column_sums` has found."""
+        return (
+            Part(np.array(self.column_sums))
+            if self.by_features
+            else Part(rest=np.array(self.column_sums))
+        )
 
-    def framed(self, how: Standardisation) -> Framed:
-        """As `Table.framed`."""
-        return self._laid(self.table.framed(how.of(self._features)))
+    def operator(self, how: Standardisation) -> RowOperator:
+        """As `Table.operator`."""
+        return self._laid(self.table.operator(how.of(self._features)))
 
-    def squared(self, how: Standardisation) -> Framed:
+    def squared(self, how: Standardisation) -> RowOperator:
         """As `Table.squared`."""
         return self._laid(self.table.squared(how.of(self._features)))
 
-    def gaps(self) -> Framed:
+    def gaps(self) -> RowOperator:
         """As `Table.gaps`."""
         return self._laid(self.table.gaps())
 
-    def quickest(self, how: Standardisation, guess: Floats | None) -> QuickRows:
-        """Return the copy that was packed with `guess`, or with none the table's own rough form."""
-        own, rough, steps = how.of(self._features), None, np.zeros(height(self.rows))
-        if guess is None:
-            rough = self.table.rough(own, len(steps) / self.length)
+    def low_precision_rows(
+        self, how: Standardisation, shift_and_scale: Floats | None
+    ) -> LowPrecisionRows:
+        """Return the copy packed with `shift_and_scale`, or else the table's low-precision form."""
+        own, low_precision, steps = how.of(self._features), None, np.zeros(height(self.rows))
+        if shift_and_scale is None:
+            low_precision = self.table.low_precision(own, len(steps) / self.length)
         elif self.copy is not None:
-            rough = self.table.rough_copy(self.copy, guess[:, self._features], own)
+            low_precision = self.table.low_precision_copy(
+                self.copy, shift_and_scale[:, self._features], own
+            )
             aligned = self.table.by_features == self.by_features
             steps[:] = self.copy.steps() if aligned else self.copy.steps().max()
-        if rough is None:
-            return QuickRows(self.framed(how), steps)
+        if low_precision is None:
+            return LowPrecisionRows(self.operator(how), steps)
         errors = ERROR_IN_STEPS * steps
-        return QuickRows(self._laid(rough.rows), errors, rough.rounding, rough.vector_cost)
+        return LowPrecisionRows(
+            self._laid(low_precision.rows),
+            errors,
+            low_precision.rounding,
+            low_precision.vector_cost,
+        )
 
     def entries(self, samples: Indices | slice, features: slice) -> Part:
         """Return those that it has of some entries, as a list with their first row and column."""
@@ -132,17 +147,17 @@ class Piece:
         return Part(rest=(self._samples.start + place[0], self._features.start + place[1]))
 
     def totals(self, work: Callable[..., Totals], across: Arrays, **along: Any) -> Part:
-        """Do the `work` of `Table.over_parts`."""
+        """Do the `work` of `Table.map_reduce`."""
         by_sample, by_feature = work(self.table, **across, **along)
         return Part(by_feature, by_sample) if self.by_features else Part(by_sample, by_feature)
 
-    def converted(self, work: Callable[..., LocalTable], across: Arrays, along: Arrays) -> Piece:
-        """Do the `work` of `Table.converted`."""
+    def map_parts(self, work: Callable[..., LocalTable], across: Arrays, along: Arrays) -> Piece:
+        """Do the `work` of `Table.map_parts`."""
         table = work(self.table, **across, **on_rows(along, self.rows))
         return Piece(table, self.rows, self.length, self.by_features)
 
-    def _laid(self, rows: Framed) -> Framed:
-        return rows if self.table.by_features == self.by_features else Transposed(rows)
+    def _laid(self, rows: RowOperator) -> RowOperator:
+        return rows if self.table.by_features == self.by_features else TransposedOperator(rows)
 
 
 def _overlap(wanted: slice, own: slice) -> slice:
@@ -150,19 +165,21 @@ def _overlap(wanted: slice, own: slice) -> slice:
     return slice(max(wanted.start, own.start) - own.start, min(wanted.stop, own.stop) - own.start)
 
 
-def exchange(
-    rows: Framed,
+def products(
+    rows: RowOperator,
     vectors: Floats | None,
     *,
-    keeps: bool,
-    spreads: bool,
+    forward: bool,
+    transposed: bool,
     offsets: Floats | None = None,
     scales: Floats | None = None,
 ) -> Part:
     """Read a piece once, with each row times its scale."""
     if scales is not None:
         rows = rows.scaled(scales, np.ones(rows.shape[1]))
-    return Part(*rows.exchange(rows.all_rows, vectors, offsets, keeps=keeps, spreads=spreads))
+    return Part(
+        *rows.products(rows.all_rows, vectors, offsets, forward=forward, transposed=transposed)
+    )
 
 
 class _TableSource(Source):
@@ -209,6 +226,6 @@ class FileTable(_TableSource):
         return self._cut(rows, 0, size)
 
 
-TABLE = Holding(
+TABLE = SourceKind(
     "table", OwnSamples, FileTable, is_square=False, sub_blocks=lambda _: _SUB_BLOCKS, grain=_GRAIN
 )

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from opamp._cluster.cores import ThreadLimit, own_placement
 from opamp._cluster.errors import RankError, portable
 from opamp._cluster.link import Link
-from opamp._cluster.messages import GOODBYE, HEARTBEAT, Hello, Task, Verdict
-from opamp._cluster.orders import Order
-from opamp._cluster.sources import Holding
+from opamp._cluster.messages import GOODBYE, HEARTBEAT, Assignment, Hello, JobResult
+from opamp._cluster.sources import SourceKind
+from opamp._cluster.tasks import Task
 from opamp._support.memory import free_memory
 
 _SECONDS_BETWEEN_HEARTBEATS = 0.2
@@ -27,47 +27,49 @@ class Worker:
         #: The seconds that the last few tasks took. Polling much faster only burns a core.
         self._durations = deque([0.0], maxlen=3)
 
-    def serve(self, holding: Holding, given: object, check: Callable[[], object]) -> Verdict:
+    def serve(
+        self, source_kind: SourceKind, given: object, check: Callable[[], object]
+    ) -> JobResult:
         """Work until rank 0 ends the job. An error here goes to rank 0, which tells everyone."""
         cause = None
         try:
             check()
-            self._work(holding, given)
+            self._work(source_kind, given)
         except BaseException as error:
             cause = error
             self._link.send(0, portable(error, f"on rank {self._link.rank}: "))
-        while not isinstance(verdict := self._next(), Verdict):
+        while not isinstance(job_result := self._next(), JobResult):
             pass
-        self._link.dead |= verdict.dead
-        if verdict.error is not None:
-            verdict.error.__cause__ = cause
+        self._link.dead |= job_result.dead
+        if job_result.error is not None:
+            job_result.error.__cause__ = cause
         self._link.send(0, GOODBYE)
         moved_at = time.monotonic()
         while self._link.sending and (waited := time.monotonic() - moved_at) < _SECONDS_TO_LEAVE:
             self._link.nap(waited)
             self._link.poll()
             moved_at = time.monotonic() if self._link.moved else moved_at
-        return verdict
+        return job_result
 
-    def _work(self, holding: Holding, given: object) -> None:
-        source = holding.open(given)
+    def _work(self, source_kind: SourceKind, given: object) -> None:
+        source = source_kind.open(given)
         self._link.send(
-            0, Hello(holding.name, source.digest, source.traits, own_placement(), free_memory())
+            0, Hello(source_kind.name, source.digest, source.traits, own_placement(), free_memory())
         )
-        order: Order | None = None
+        task: Task | None = None
         with ThreadLimit() as limit:
-            while not isinstance(message := self._next(under_way=order is not None), Verdict):
-                if isinstance(message, Order):
-                    order = message
+            while not isinstance(message := self._next(under_way=task is not None), JobResult):
+                if isinstance(message, Task):
+                    task = message
                 # A task with the verdict behind it is no longer wanted.
-                elif isinstance(message, Task) and not self._inbox:
-                    order = order or message.order
-                    assert order is not None
+                elif isinstance(message, Assignment) and not self._inbox:
+                    task = task or message.task
+                    assert task is not None
                     limit.set(message.threads)
                     began = self._last_heartbeat = time.monotonic()
-                    self._link.send(0, source.perform(message, order, self._send_heartbeat_if_due))
+                    self._link.send(0, source.perform(message, task, self._send_heartbeat_if_due))
                     self._durations.append(time.monotonic() - began)
-                    order = None
+                    task = None
         self._inbox.append(message)
 
     def _send_heartbeat_if_due(self) -> None:
@@ -85,7 +87,7 @@ class Worker:
         began = time.monotonic()
         while not self._inbox:
             if 0 in self._link.dead:
-                return Verdict(error=RankError("rank 0, which coordinates the job, has died"))
+                return JobResult(error=RankError("rank 0, which coordinates the job, has died"))
             self._link.nap(max(time.monotonic() - began, 0 if under_way else min(self._durations)))
             self._fetch()
         return self._inbox.popleft()

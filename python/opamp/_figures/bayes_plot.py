@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Scores(NamedTuple):
+class PlottedScores(NamedTuple):
     """Two arrays of shape (n, k), and what to say of them. `prefix` and a number name a column."""
 
     plain: Floats
@@ -26,14 +26,14 @@ class Scores(NamedTuple):
     is_bayes: bool = True
 
 
-def render(scores: Scores, groups: Groups, image_format: str) -> bytes:
+def render(scores: PlottedScores, groups: Groups, image_format: str) -> bytes:
     """Return the image, as "png", "pdf" or "svg"."""
     buffer = io.BytesIO()
     draw(scores, groups).savefig(buffer, format=image_format, dpi=120)
     return buffer.getvalue()
 
 
-def draw(scores: Scores, groups: Groups) -> Figure:
+def draw(scores: PlottedScores, groups: Groups) -> Figure:
     """Return the figure, with a row of two panels on the same axes for each pair of components."""
     from matplotlib.figure import Figure
 
@@ -58,7 +58,7 @@ def draw(scores: Scores, groups: Groups) -> Figure:
     return figure
 
 
-def _name(scores: Scores, place: int | None, *, denoised: bool) -> str:
+def _name(scores: PlottedScores, place: int | None, *, denoised: bool) -> str:
     if place is None:
         return "Row"
     name, correlation = f"{scores.prefix}{place + 1}", scores.correlations[place]

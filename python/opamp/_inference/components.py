@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from opamp._inference.engine import Run, Scores
-from opamp._inference.model import Model
+from opamp._inference.model import SignalModel
 from opamp._matrices.basis import inner_products, lengths
 from opamp._support.types import Floats, Indices
 from opamp._support.warnings import ConvergenceWarning, ModelWarning
@@ -40,7 +40,7 @@ class Components:
     @classmethod
     def gather(
         cls,
-        model: Model,
+        model: SignalModel,
         scores: Scores | None,
         rank: int,
         plain: Floats,
@@ -57,8 +57,8 @@ class Components:
             # Whatever the data make overlaps the posterior mean as it does the truth.
             overlaps = inner_products(means[:rank].take(active, axis=1), scores.means) / size
             mean = scores.prior.mean
-            spread = scores.prior.second_moment.diagonal() - np.square(mean)
-            means[:rank], variances[:rank] = mean[:rank, None], spread[:rank, None].clip(0)
+            variance = scores.prior.second_moment.diagonal() - np.square(mean)
+            means[:rank], variances[:rank] = mean[:rank, None], variance[:rank, None].clip(0)
             means[:rank, active], variances[:rank, active] = (
                 scores.means[:rank],
                 scores.variances[:rank],

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from opamp._inference.mixture import matrix_power
-from opamp._inference.model import Model
+from opamp._inference.model import SignalModel
 from opamp._inference.side import Side
 from opamp._matrices.basis import combinations, inner_products
 from opamp._support.types import Floats
@@ -20,7 +20,7 @@ _NARROWING_ERROR = 2.0
 _COSINE_ERROR, _SAMPLING_ERRORS = 0.15, 3.0
 
 
-def find_fault(model: Model, side: Side) -> str | None:
+def find_fault(model: SignalModel, side: Side) -> str | None:
     """Name what is wrong with an estimate, if anything is."""
     vectors, size = model.vectors[: len(side.means)], len(side.gains)
     estimates = side.means * side.gains

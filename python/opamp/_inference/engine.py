@@ -11,7 +11,7 @@ import numpy as np
 from opamp._inference import learning
 from opamp._inference.diagnosis import find_fault
 from opamp._inference.mixture import Mixture, Noisy, matrix_power
-from opamp._inference.model import Model
+from opamp._inference.model import SignalModel
 from opamp._inference.side import Side
 from opamp._matrices.basis import inner_products
 from opamp._solvers.small_algebra import one_blas_thread
@@ -67,7 +67,7 @@ class Scores:
     shift: Floats
 
 
-def run_bayes(model: Model, report: Report, shape: Mixture | None = None) -> Run:
+def run_bayes(model: SignalModel, report: Report, shape: Mixture | None = None) -> Run:
     """Run the recursion, keep the candidates that prove themselves, and check the result."""
     count = len(model.vectors)
     if count == 0:
@@ -94,18 +94,20 @@ def run_bayes(model: Model, report: Report, shape: Mixture | None = None) -> Run
     return Run(plain.sides, run.movements, fault, run.settled, is_bayes=False)
 
 
-def _fault_of(model: Model, run: Run) -> str | None:
+def _fault_of(model: SignalModel, run: Run) -> str | None:
     moving = None if run.settled else f"it still moved by {run.movements[-1]:.1e} in its last pass"
     return find_fault(model, run.sides[0]) or moving
 
 
-def plain_run(model: Model, count: int, fault: str | None = None) -> Run:
+def plain_run(model: SignalModel, count: int, fault: str | None = None) -> Run:
     """Return the plain vectors, shrunk by their error. A Gaussian prior can do no more."""
     sides = next(model.run(count, Mixture.gaussian(np.eye(count)))) if count else ()
     return Run(sides, fault=fault, is_bayes=False)
 
 
-def read_scores(model: Model, side: Side, *, centred: bool, exact_prior: bool = False) -> Scores:
+def read_scores(
+    model: SignalModel, side: Side, *, centred: bool, exact_prior: bool = False
+) -> Scores:
     """Normalise the estimates, and turn each towards its plain vector.
 
     The rows' posterior moments set the scale, unless the prior is to be taken as exact.
@@ -140,7 +142,7 @@ def _turn_towards(vectors: Floats, side: Side, matrix: Floats, shift: Floats) ->
     return signed
 
 
-def _settle(model: Model, count: int, shape: Mixture | None, report: Report) -> Run:
+def _settle(model: SignalModel, count: int, shape: Mixture | None, report: Report) -> Run:
     movements: list[float] = []
     passes = model.run(count, shape)
     sides = next(passes)

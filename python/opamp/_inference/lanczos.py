@@ -48,7 +48,7 @@ class Nodes(NamedTuple):
         return Nodes(-self.values[::-1], self.counts[::-1], self.residuals[::-1])
 
 
-class Lanczos:
+class ReorthogonalisedLanczos:
     """Lanczos with full reorthogonalisation, away from the orthonormal rows of `avoided`.
 
     Attributes

@@ -84,7 +84,7 @@ def step(prior: Mixture, rows: Noisy) -> tuple[Mixture, float]:
     It is expectation maximisation, with a step of Fisher scoring for each Gaussian. With equal
     gains that step lands on the rows' own covariance less the noise's.
     """
-    sums, size = prior.tally(rows), len(rows.x)
+    sums, size = prior.posterior_sums(rows), len(rows.x)
     # A Gaussian that holds less than a row is dropped.
     kept = (sums.counts >= min(1.0, sums.counts.max())).nonzero()[0]
     counts, precisions, axes = sums.counts[kept], sums.precisions[kept], prior.axes[kept]

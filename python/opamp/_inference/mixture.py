@@ -77,7 +77,7 @@ class Mixture:
         covariances = matrix @ self.covariances @ matrix.T
         return Mixture.of(self.weights, self.means @ matrix.T + shift, covariances)
 
-    def tally(self, rows: Noisy) -> Sums:
+    def posterior_sums(self, rows: Noisy) -> Sums:
         """Return the rows' log-likelihood, less a constant, and its derivatives."""
         count, size = self.means.shape
         sums = _core.tally_mixture(*self._arrays, *rows)

@@ -17,7 +17,7 @@ LEAST_STRENGTH = 1.1
 _FURTHER_OUTLIERS = 3
 
 
-class Model(ABC):
+class SignalModel(ABC):
     """Signals in even noise, on the rows that have data.
 
     Attributes

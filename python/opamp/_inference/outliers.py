@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     ----------
     most, most_exact
         How many eigenvalues, in all and above a null space.
-    least_spread
+    least_deviation
         For a table, the deviation ÷ the mean of independent noise. It is 0 for a symmetric matrix.
     is_even
         Whether the noise is even as it stands, with no estimated scales.
@@ -65,7 +65,7 @@ class Rules(NamedTuple):
 
     most: float
     most_exact: float
-    least_spread: float = 0.0
+    least_deviation: float = 0.0
     is_even: bool = False
     is_graph: bool = False
 
@@ -87,8 +87,8 @@ class Bulks(NamedTuple):
     edges: Floats
 
 
-def describe_bulks(nodes: Nodes, least_spread: float = 0.0) -> Bulks:
-    """Measure every bulk. Its deviation is taken as at least `least_spread` × its mean."""
+def describe_bulks(nodes: Nodes, least_deviation: float = 0.0) -> Bulks:
+    """Measure every bulk. Its deviation is taken as at least `least_deviation` × its mean."""
     values, counts, _ = nodes
     # Moments about the median keep their digits beside a huge outlier.
     median = values[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
@@ -96,7 +96,7 @@ def describe_bulks(nodes: Nodes, least_spread: float = 0.0) -> Bulks:
     sums = terms[:, ::-1].cumsum(axis=1)[:, ::-1]
     sizes = np.maximum(sums[0], np.finfo(np.float64).tiny ** 0.5)
     first, second, third = sums[1:] / sizes
-    least = np.maximum(least_spread * (median + first), _ROUNDING * (np.abs(values).max() or 1))
+    least = np.maximum(least_deviation * (median + first), _ROUNDING * (np.abs(values).max() or 1))
     deviations = np.maximum(np.sqrt((second - first**2).clip(0)), least)
     skews = ((third - 3 * first * second + 2 * first**3) / deviations**3).clip(0)
     reach = ((values - median - first) / deviations - 1).clip(1)
@@ -120,18 +120,22 @@ def _local_scales(nodes: Nodes) -> Floats:
 
 def count_outliers(nodes: Nodes, rules: Rules) -> int:
     """Return how many of the highest nodes are outliers."""
-    (values, counts, residuals), spread = nodes, rules.least_spread
+    (values, counts, residuals), least_deviation = nodes, rules.least_deviation
     if len(values) < 2:
         return 0
-    means, deviations, scales, edges = (part[1:] for part in describe_bulks(nodes, spread))
+    means, deviations, scales, edges = (part[1:] for part in describe_bulks(nodes, least_deviation))
     gaps, heights, depths = -np.diff(values), values[:-1] - means, means - values[-1]
-    if spread:
-        widenings = deviations / (spread * means).clip(np.finfo(np.float64).tiny ** 0.5) - 1
+    if least_deviation:
+        widenings = (
+            deviations / (least_deviation * means).clip(np.finfo(np.float64).tiny ** 0.5) - 1
+        )
         is_independent = widenings <= _MOST_WIDENING
         margins = 1 + _ERROR_OF_SCALES + EDGE_PER_WIDENING * widenings
         # Each component that is taken out also takes its share of the noise.
-        longer = counts.sum() / spread**2
-        reaches = means * ((1 + spread) ** 2 * longer / (longer - counts.cumsum()[:-1]).clip(1) - 1)
+        longer = counts.sum() / least_deviation**2
+        reaches = means * (
+            (1 + least_deviation) ** 2 * longer / (longer - counts.cumsum()[:-1]).clip(1) - 1
+        )
     else:
         is_independent = (depths >= (2 - _MOST_SKEW) * deviations) | rules.is_graph
         reaches, margins = np.maximum(depths, 2 * deviations), np.array(_BEYOND_KNOWN_EDGE)
@@ -139,7 +143,7 @@ def count_outliers(nodes: Nodes, rules: Rules) -> int:
     apart = (gaps > bars) & (residuals[:-1] < _CONVERGED * gaps)
     apart |= is_independent & (heights > margins * reaches + bars / 2)
     beyond = heights > _FAR_BEYOND * (edges - means) + bars / 2
-    if spread:
+    if least_deviation:
         apart &= heights > reaches + scales
         beyond &= heights > reaches + scales
     else:

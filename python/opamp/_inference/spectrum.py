@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from opamp._inference.lanczos import Lanczos, Nodes
+from opamp._inference.lanczos import Nodes, ReorthogonalisedLanczos
 from opamp._inference.outliers import Rules, count_outliers, describe_bulks
 from opamp._matrices.basis import project_out
 from opamp._matrices.interface import Matrix
@@ -55,7 +55,7 @@ class Spectrum:
         stream: np.random.Generator,
     ) -> None:
         self._multiply, self._rules, self._stream = multiply, rules, stream
-        self._lanczos = lanczos = Lanczos(multiply, avoided, stream)
+        self._lanczos = lanczos = ReorthogonalisedLanczos(multiply, avoided, stream)
         self.size, self.converged, self.high, self.low = lanczos.size, True, 0, 0
         least = min(max(round(_STEPS_PER_ROOT * self.size ** (1 / 3)), _FEWEST_STEPS), _MOST_STEPS)
         wanted = self.size if self.size <= _SMALL_SIZE else least
@@ -106,7 +106,7 @@ class Spectrum:
     def _count(self) -> None:
         # Outliers at one end widen the bulk that those at the other are judged by.
         self.high = count_outliers(self.nodes, self._rules)
-        if not self._rules.least_spread:
+        if not self._rules.least_deviation:
             self.low = count_outliers(self.nodes.between(self.high, 0).negated(), self._rules)
             self.high = count_outliers(self.nodes.between(0, self.low), self._rules)
 
@@ -123,7 +123,7 @@ class Spectrum:
 
     def _goals(self, count: int) -> Floats:
         bulk, values = self.bulk, self.nodes.values[:count]
-        described = describe_bulks(bulk, self._rules.least_spread)
+        described = describe_bulks(bulk, self._rules.least_deviation)
         distances = np.maximum(values - bulk.values[0], described.scales[0])
         # The squares that a vector leaves behind are its residual's.
         unseen = _LEFT_BEHIND * described.deviations[0] * math.sqrt(self.size)

@@ -103,7 +103,7 @@ def iterate(
     if noise_std is not None:
         noise_std = check_real("noise_std", noise_std, above=0)
     chosen_rows = itertools.islice(check_schedule(schedule)._row_sets(size), steps)
-    summary = rows_of.survey()
+    summary = rows_of.statistics()
     if noise_std is None:
         noise_std = summary.off_diagonal / math.sqrt(max(size - 1, 1))
         # A single entry has no neighbours to measure, so it takes the paper's 1/√n.

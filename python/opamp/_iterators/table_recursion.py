@@ -32,27 +32,27 @@ class TableRecursion:
 
     Attributes
     ----------
-    along, sums, gram
+    forward, sums, gram
         A, the table's own product with it, and AᵀA.
     """
 
-    def __init__(self, vectors: Floats, along: Floats, sums: Floats) -> None:
+    def __init__(self, vectors: Floats, forward: Floats, sums: Floats) -> None:
         """Begin from V, and from A and the sums that it gives."""
-        self.along, self.sums, self.gram = along, sums, _gram(along)
-        self._next_stamps, self._stamps = itertools.count(1), np.zeros(along.shape[1], int)
-        self._used, self._users = {0: vectors}, Counter({0: along.shape[1]})
+        self.forward, self.sums, self.gram = forward, sums, _gram(forward)
+        self._next_stamps, self._stamps = itertools.count(1), np.zeros(forward.shape[1], int)
+        self._used, self._users = {0: vectors}, Counter({0: forward.shape[1]})
         #: E, and the rows that each stamp has gained since it was brought up to date.
         self._mean_used, self._gained = vectors.copy(), Counter[int]()
 
     @classmethod
     def settled(
-        cls, vectors: Floats, along: Floats, sums: Floats, noise: float
+        cls, vectors: Floats, forward: Floats, sums: Floats, noise: float
     ) -> TableRecursion | None:
         """Begin where it would stay if these unit vectors, with their products, were singular.
 
         There is no such place unless they all stand above the noise.
         """
-        ratio, squares = vectors.shape[1] / along.shape[1], _gram(along).diagonal() / noise**2
+        ratio, squares = vectors.shape[1] / forward.shape[1], _gram(forward).diagonal() / noise**2
         if not squares.min() > (1 + ratio**0.5) ** 2:
             return None
         # A = a Y V, for the larger root of σ²a² − (σ² + 1 − d/m) a + 1.
@@ -60,11 +60,11 @@ class TableRecursion:
         shares = (middle + np.sqrt(middle * middle - 4 * squares)) / (2 * squares)
         root = vectors.shape[1] ** 0.5
         factors = shares[:, None] * (root / noise)
-        return cls(vectors * root, along * factors, sums * factors)
+        return cls(vectors * root, forward * factors, sums * factors)
 
     def launch(self, noise: float) -> Launched:
         """Begin a step on any rows."""
-        (width, height), size = self.along.shape, self.sums.shape[1]
+        (width, height), size = self.forward.shape, self.sums.shape[1]
         row_slope = inverse_root(self.gram / height)
         field = self.sums / noise - self._current_mean()
         inner = row_slope @ inner_products(field, field) @ row_slope
@@ -74,13 +74,13 @@ class TableRecursion:
 
     def offsets(self, step: Launched, rows: slice) -> Floats:
         """Return what to add to the products of some rows, which must not land meanwhile."""
-        return combinations(step.reaction, self.along[:, rows])
+        return combinations(step.reaction, self.forward[:, rows])
 
     def land(self, step: Launched, rows: slice, change: Floats, sums: Floats) -> None:
         """Take in the rows' change, and their product with that."""
-        self.gram -= _gram(self.along[:, rows])
-        self.along[:, rows] += change
-        self.gram += _gram(self.along[:, rows])
+        self.gram -= _gram(self.forward[:, rows])
+        self.forward[:, rows] += change
+        self.gram += _gram(self.forward[:, rows])
         self.sums += sums
         stamps = self._stamps[rows]
         starts = [0, *(np.flatnonzero(np.diff(stamps)) + 1).tolist(), len(stamps)]

@@ -15,12 +15,12 @@ from opamp._jobs.outcomes import Outcomes
 from opamp._jobs.pca import check_count
 from opamp._jobs.projection import column_places, refuse_unscorable
 from opamp._matrices.labels import frozen
-from opamp._matrices.tables.adapt import as_table
-from opamp._matrices.tables.interface import Table
 from opamp._support.checks import check_integer
 from opamp._support.progress import progress_bar
 from opamp._support.seeds import freeze_seed
 from opamp._support.types import Floats, Seed
+from opamp._tables.adapt import as_table
+from opamp._tables.interface import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 from opamp._inference.components import EstimateMethod, cautions_of, method_of
 from opamp._inference.symmetric.fit import MatrixFit, fit_matrix
 from opamp._inference.symmetric.given import as_prior
-from opamp._inference.symmetric.whitening import Whitening
+from opamp._inference.symmetric.whitening import MatrixWhitening
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
 from opamp._support.progress import Report, progress_bar
@@ -164,10 +164,10 @@ def run_estimate(matrix: Matrix, prior: Prior | None, seed: Seed, report: Report
     return Outcome(fit, (*map(ModelWarning, remarks), *cautions), made.run.movements, made.plain[0])
 
 
-def _count_others(whitening: Whitening) -> int:
+def _count_others(whitening: MatrixWhitening) -> int:
     bulk, entries = whitening.bulk, whitening.bulk.view.entries
     others = bulk.outliers.values[1:] if bulk.spectrum.high else bulk.outliers.values
-    # Whitening moves that zero, but leaves its vector's direction.
+    # MatrixWhitening moves that zero, but leaves its vector's direction.
     vectors = bulk.outliers.vectors[len(bulk.outliers.values) - len(others) :] / bulk.view.scales
     shifts = entries.centre / entries.unit * np.square(vectors).sum(axis=1)
     bottom, top = bulk.spectrum.bulk.values[[-1, 0]]

@@ -14,8 +14,6 @@ from opamp._jobs.projection import project
 from opamp._jobs.shortfall import describe_shortfall
 from opamp._matrices.basis import lengths
 from opamp._matrices.labels import frozen
-from opamp._matrices.tables.adapt import as_table
-from opamp._matrices.tables.interface import Standardisation, Table
 from opamp._solvers.search import default_budget
 from opamp._solvers.solver import Method
 from opamp._solvers.tables.search import TableSolution, find_components
@@ -25,6 +23,8 @@ from opamp._support.seeds import freeze_seed
 from opamp._support.types import Floats, Seed
 from opamp._support.vectors import peak_sign
 from opamp._support.warnings import ConvergenceWarning
+from opamp._tables.adapt import as_table
+from opamp._tables.interface import Standardisation, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

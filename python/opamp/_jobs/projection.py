@@ -9,9 +9,9 @@ from typing import NoReturn
 import numpy as np
 
 from opamp._matrices.labels import check_alleles
-from opamp._matrices.tables.interface import Standardisation, Table
-from opamp._matrices.tables.moments import refuse_infinite, refuse_missing
 from opamp._support.types import Floats, Indices
+from opamp._tables.interface import Standardisation, Table
+from opamp._tables.moments import refuse_infinite, refuse_missing
 
 
 def project(
@@ -23,8 +23,8 @@ def project(
     components = np.ascontiguousarray(components, np.float64)
 
     def multiply(how: Standardisation) -> Floats:
-        rows = table.framed(how)
-        return (rows.multiply_transposed if table.by_features else rows.multiply)(components).T
+        rows = table.operator(how)
+        return (rows.rmatmat if table.by_features else rows.matmat)(components).T
 
     # Most tables have no gaps, and are read faster without the fills.
     scores = multiply(dataclasses.replace(how, fills=None))

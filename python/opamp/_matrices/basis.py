@@ -38,7 +38,7 @@ def orthonormal(vectors: Floats) -> Floats:
     return basis[: _core.extend_basis(basis, 0, 0)[1]]
 
 
-def spread_out(vectors: Floats, active: Indices, length: int) -> Floats:
+def scatter(vectors: Floats, active: Indices, length: int) -> Floats:
     """Return vectors on the `active` places at full length, with zeros elsewhere."""
     if len(active) == length:
         return np.ascontiguousarray(vectors)

@@ -21,7 +21,7 @@ class CenteredMatrix(ImplicitMatrix):
 
 def centered_view(matrix: Matrix) -> Matrix:
     """Check a matrix, and return M − u aᵀ − a uᵀ for u = 1/√n and a = Mu − (uᵀMu) u/2."""
-    summary = matrix.survey()
+    summary = matrix.statistics()
     constant = np.full(matrix.shape[0], 1 / math.sqrt(matrix.shape[0]))
     means = matrix.multiply_all(constant[None])[0]
     means -= (means * constant).sum() / 2 * constant

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from opamp import _core
 from opamp._matrices.arrays import as_float64, kernel_reads, lies_by_columns, row_blocks
 from opamp._matrices.basis import inner_products
-from opamp._matrices.dense_survey import survey_dense
+from opamp._matrices.dense_statistics import dense_statistics
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.row_copy import RowCopy
 from opamp._matrices.summary import Summary, non_finite_error
@@ -121,8 +121,8 @@ class DenseMatrix(Matrix):
             measures[:, part] = entries.diagonal(top), norms
         return measures
 
-    def survey(self, seed: int = 0) -> Summary:
-        return survey_dense(self, seed, None)
+    def statistics(self, seed: int = 0) -> Summary:
+        return dense_statistics(self, seed, None)
 
     def approximate(self, seed: int) -> Approximation | None:
         if (copy := allocate_copy(self.array, seed)) is None:
@@ -130,12 +130,12 @@ class DenseMatrix(Matrix):
         if self.in_place and self.array.dtype in (np.float64, np.float32):
             copy.pack(self.by_rows)
         else:
-            survey_dense(self, seed, copy)
+            dense_statistics(self, seed, copy)
         return describe_copy(copy, self.shape[0])
 
-    def survey_and_approximate(self, seed: int) -> tuple[Summary, Approximation | None]:
+    def statistics_and_approximation(self, seed: int) -> tuple[Summary, Approximation | None]:
         copy = allocate_copy(self.array, seed)
-        summary = survey_dense(self, seed, copy)
+        summary = dense_statistics(self, seed, copy)
         return summary, None if copy is None else describe_copy(copy, self.shape[0])
 
     def looks_low_rank(self, seed: int) -> bool:

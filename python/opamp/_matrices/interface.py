@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from opamp import _core
 from opamp._matrices.arrays import as_float64
 from opamp._matrices.low_rank import LowRank
-from opamp._matrices.probe_survey import survey_by_probes
+from opamp._matrices.probe_statistics import statistics_by_probes
 from opamp._matrices.row_copy import RowCopy
 from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import ASYMMETRY_LIMIT, Summary, asymmetry_error
@@ -165,9 +165,9 @@ class Matrix(ABC):
         least = 1e3 * float(np.finfo(np.result_type(norms.dtype, np.float32)).tiny)
         return math.sqrt(mean) if least < mean < math.inf else None
 
-    def survey(self, seed: int = 0) -> Summary:
+    def statistics(self, seed: int = 0) -> Summary:
         """Return the summary of a square matrix, or raise if it is not finite and symmetric."""
-        summary = survey_by_probes(self, seed)
+        summary = statistics_by_probes(self, seed)
         if summary.asymmetry > ASYMMETRY_LIMIT:
             raise self.explain_asymmetry(summary.asymmetry)
         return summary
@@ -180,9 +180,9 @@ class Matrix(ABC):
         """Make a cheaper copy of a symmetric matrix, if one would pay and fit."""
         return None
 
-    def survey_and_approximate(self, seed: int) -> tuple[Summary, Approximation | None]:
+    def statistics_and_approximation(self, seed: int) -> tuple[Summary, Approximation | None]:
         """Do both, in one read where that is possible."""
-        return self.survey(seed), self.approximate(seed)
+        return self.statistics(seed), self.approximate(seed)
 
     def looks_low_rank(self, seed: int) -> bool:
         """Guess cheaply whether a few eigenvalues dwarf all the others together."""

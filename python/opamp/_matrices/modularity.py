@@ -18,7 +18,7 @@ class Modularity(Updated):
     """A − ddᵀ/Σd, for the adjacency matrix A, which it checks, and its degrees d."""
 
     def __init__(self, adjacency: Matrix) -> None:
-        summary = adjacency.survey()
+        summary = adjacency.statistics()
         degrees = adjacency.multiply_all(np.ones((1, adjacency.shape[0])))
         total, length = float(degrees.sum()), norm(degrees[0])
         if not 0 < total < math.inf:

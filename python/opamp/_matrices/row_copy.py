@@ -34,9 +34,11 @@ class RowCopy:
             parts = [slice(2 * part.start, 2 * part.stop) for part in pairs]
         for part in parts:
             entries = array[part] if kernel_reads(array) else as_float64(array[part])
-            guess = np.outer([0, 1 / unit], np.ones(len(entries)))
+            shift_and_scale = np.outer([0, 1 / unit], np.ones(len(entries)))
             diagonal = first_row + part.start
-            _core.tally_dense(entries, True, False, guess, self._table, part.start, diagonal)
+            _core.tally_dense(
+                entries, True, False, shift_and_scale, self._table, part.start, diagonal
+            )
         self.steps: Floats = self._table.steps() * unit
         self._frame = (np.stack([self.steps, np.zeros(height)]), np.ones((2, size)))
         self._own, self._diagonal = (

@@ -117,9 +117,9 @@ class SparseMatrix(Matrix):
             return super().scale()
         return norm(self.csr.data) / math.sqrt(self.shape[0])
 
-    def survey(self, seed: int = 0) -> Summary:
+    def statistics(self, seed: int = 0) -> Summary:
         self._check_finite(0)
-        return super().survey(seed)
+        return super().statistics(seed)
 
     def explain_asymmetry(self, asymmetry: float) -> ValueError:
         csr = self.csr

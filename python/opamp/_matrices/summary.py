@@ -54,14 +54,14 @@ class Summary:
     row_shares: Floats | None = None
 
     @property
-    def spread(self) -> float:
+    def deviation(self) -> float:
         """‖M − μI‖_F/√n, the standard deviation of the eigenvalues."""
         return math.hypot(self.diagonal_std, self.off_diagonal)
 
     @property
     def scale(self) -> float:
         """‖M‖_F/√n."""
-        return math.hypot(self.centre, self.spread)
+        return math.hypot(self.centre, self.deviation)
 
     def row_squared_norms(self) -> Floats | None:
         """Return each row's sum of squares, if the survey read the entries."""

@@ -11,7 +11,7 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.low_rank import LowRank
-from opamp._matrices.probe_survey import survey_by_probes
+from opamp._matrices.probe_statistics import statistics_by_probes
 from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import Summary
 from opamp._support.types import Floats, Rows
@@ -65,9 +65,9 @@ class Updated(Matrix):
         products = self._base.multiply_all(update.vectors * weights) / unit
         return squares + update.added_squares(products, diagonal / unit, weights)
 
-    def survey(self, seed: int = 0) -> Summary:
+    def statistics(self, seed: int = 0) -> Summary:
         # The base was judged by its own norm, beside which its rounding errors are small.
-        return survey_by_probes(self, seed)
+        return statistics_by_probes(self, seed)
 
     def approximate(self, seed: int) -> Approximation | None:
         if (copy := self._base.approximate(seed)) is None:

@@ -36,14 +36,14 @@ class ContractionWatch:
     _CAPTURED = 0.0
 
     def __init__(self, reader: Reader) -> None:
-        self._size, self._centre, self._spread = reader.size, reader.centre, reader.spread
+        self._size, self._centre, self._deviation = reader.size, reader.centre, reader.deviation
         # A random start overlaps the signal by 1/√n, which a spike of 1.2 raises in this time.
         self._sweeps_to_emerge = 6 + 1.5 * math.log(reader.size)
         self._sweeps = 0
         self._last_outlier = 0.0
         self._allowed, self._rate, self._strength, self._sweeps_on_course = math.inf, 1.0, 1.0, 0
         #: The spread of the eigenvalues without the outliers seen so far.
-        self.noise = reader.spread
+        self.noise = reader.deviation
         #: Whether the iterates are well on their way from noise to the outliers.
         self.emerged = False
 
@@ -56,12 +56,12 @@ class ContractionWatch:
         if not self._note(start.values.tolist()):
             return False
         weakest = self.outlier(start.values[-1])
-        self.emerged = start.misfits[-1] < EMERGED_SINE * weakest * self.noise
-        return bool(weakest > 2 or start.misfits[-1] > GOOD_START * self.noise)
+        self.emerged = start.residual_norms[-1] < EMERGED_SINE * weakest * self.noise
+        return bool(weakest > 2 or start.residual_norms[-1] > GOOD_START * self.noise)
 
-    def allow(self, misfit: float) -> None:
+    def allow(self, residual_norm: float) -> None:
         """Judge from this misfit on, which an anchor has shown and the sweeps could not."""
-        self._allowed = max(self._allowed, self._SLACK * misfit)
+        self._allowed = max(self._allowed, self._SLACK * residual_norm)
 
     def sweeps_short_of(self, excess: float) -> int:
         """Return how many sweeps may go unwatched, and hardly lower a misfit by over `excess`."""
@@ -71,13 +71,13 @@ class ContractionWatch:
         needed = math.log(excess) / (2 * math.log(self._strength))
         return max(min(math.ceil(needed), self._sweeps_on_course // 2), 1)
 
-    def keeps_up(self, values: list[float], misfits: list[float], sweeps: int = 1) -> bool:
+    def keeps_up(self, values: list[float], residual_norms: list[float], sweeps: int = 1) -> bool:
         """Judge some more sweeps."""
-        if not (math.isfinite(sum(misfits)) and self._note(values)):
+        if not (math.isfinite(sum(residual_norms)) and self._note(values)):
             return False
         self._sweeps += sweeps
-        outlier, residual = self.outlier(values[-1]), max(misfits)
-        self.emerged = misfits[-1] < EMERGED_SINE * outlier * self.noise
+        outlier, residual = self.outlier(values[-1]), max(residual_norms)
+        self.emerged = residual_norms[-1] < EMERGED_SINE * outlier * self.noise
         rising = outlier > max(self._last_outlier + self._LEAST_RISE, self._EMERGING)
         self._last_outlier = outlier
         if not outlier > self._CAPTURED:
@@ -96,12 +96,12 @@ class ContractionWatch:
 
     def _note(self, values: list[float]) -> bool:
         """Take the outliers out of the noise level, and tell whether most of it is left."""
-        sizes = [(value - self._centre) / self._spread for value in values]
+        sizes = [(value - self._centre) / self._deviation for value in values]
         share = sum(size * size for size in sizes if abs(size) > 2) / self._size
         if not share < self._DOMINANT_SHARE:
             return False
         # Each change of the level moves the fixed point, and a small error in it costs nothing.
-        noise = self._spread * math.sqrt(1 - share)
+        noise = self._deviation * math.sqrt(1 - share)
         if abs(noise - self.noise) > self._NOISE_PRECISION * noise:
             self.noise = noise
         return True

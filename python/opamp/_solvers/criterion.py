@@ -61,13 +61,15 @@ class Criterion:
         """Return a share of the misfit that each pair must reach, or what rounding lets it."""
         return np.maximum(share * self.tol * self.denominators(values), ROUNDING * _norm(values))
 
-    def threshold(self, values: Floats, misfits: Floats | float = 0.0) -> float:
+    def threshold(self, values: Floats, residual_norms: Floats | float = 0.0) -> float:
         """Return the rank above which a further eigenvalue would make these the wrong ones."""
-        margins = _MARGIN_IN_TOLERANCES * np.maximum(self.tol * self.denominators(values), misfits)
+        margins = _MARGIN_IN_TOLERANCES * np.maximum(
+            self.tol * self.denominators(values), residual_norms
+        )
         raised = self.ranks(values) + np.maximum(margins, _LEAST_MARGIN * _norm(values))
         return float(min(raised[: self.count].tolist()))
 
-    def contenders(self, values: Floats, shift_bound: Callable[[float], float]) -> int:
+    def near_ties(self, values: Floats, shift_bound: Callable[[float], float]) -> int:
         """Count the further values that the lookout could not put below the threshold on a copy."""
         threshold = self.threshold(values[: self.count])
         return int(

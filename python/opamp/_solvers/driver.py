@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._matrices.basis import orthonormal
-from opamp._solvers.anchors import Anchors
-from opamp._solvers.check import MissedPairCheck
 from opamp._solvers.criterion import ROUNDING, Criterion
+from opamp._solvers.deflated_lanczos import ACCEPTED_RISK, NORMAL_DENSITY
 from opamp._solvers.krylov import Krylov
-from opamp._solvers.lookout import ACCEPTED_RISK, NORMAL_DENSITY
+from opamp._solvers.missed_pairs import MissedPairCheck
 from opamp._solvers.pairs import Pairs, measure
 from opamp._solvers.reader import Reader
-from opamp._solvers.solver import MOST_CONTENDERS, Block, Method, Proposal, Solver
+from opamp._solvers.refinement import RefinementSchedule
+from opamp._solvers.solver import MOST_NEAR_TIES, Block, Method, Proposal, Solver
 from opamp._support.progress import Report, ignore_progress
 from opamp._support.types import Floats
 
@@ -78,7 +78,10 @@ class Driver:
         self._step_passes = reader.matrix.passes_for(1)
         #: The pairs' sum at the last miss, and how many misses in a row have not raised it.
         self._total, self._vain = -math.inf, 0
-        self._check, self._anchors = MissedPairCheck(reader, criterion, stream), Anchors()
+        self._check, self._refinement = (
+            MissedPairCheck(reader, criterion, stream),
+            RefinementSchedule(),
+        )
 
     def run(self, solver: Solver, opening: Block) -> Solution:
         """Search until the pairs are good enough and checked, or can get no better."""
@@ -88,20 +91,22 @@ class Driver:
             if proposal is None:
                 proposal = self._hand_over()
             goals = self._goals(proposal)
-            self._show(proposal.misfits, proposal.values)
+            self._show(proposal.residual_norms, proposal.values)
             spare = (
                 self._passes_left - self._reader.matrix.passes_for(len(goals)) - self._solver.owed
             )
-            if spare >= self._step_passes and (proposal.misfits > goals).any():
+            if spare >= self._step_passes and (proposal.residual_norms > goals).any():
                 self._consider_copy(proposal)
-                milestones = self._anchors.milestones(goals, proposal.misfits, self._solver.leap)
+                milestones = self._refinement.milestones(
+                    goals, proposal.residual_norms, self._solver.leap
+                )
                 proposal = self._solver.step(milestones, spare)
                 continue
             proposal = self._solver.complete(proposal)
             read, products = proposal.vectors, proposal.products
             if products is None:
                 if self._reader.on_copy and (goals > self._criterion.limits(proposal.values)).any():
-                    read = self._solver.with_guards(proposal)
+                    read = self._solver.with_extra_vectors(proposal)
                 products = self._reader.multiply_exactly(read)
             outcome = self._judge(self._measure(proposal, products[: len(goals)]), read, products)
             if isinstance(outcome, Solution):
@@ -138,25 +143,25 @@ class Driver:
         limits = self._criterion.limits(proposal.values, _TIGHTENING**-self._misses)
         self._check.follow(proposal, limits, self._solver.pace)
         limits = self._evident(limits, proposal.values)
-        anchor_at = self._solver.anchor_at * (self._reader.anchor_delay if proposal.emerged else 1)
-        return self._anchors.goals(proposal.vectors, limits, self._reader.error, anchor_at)
+        refine_at = self._solver.refine_at * (self._reader.refine_delay if proposal.emerged else 1)
+        return self._refinement.goals(proposal.vectors, limits, self._reader.error, refine_at)
 
     def _consider_copy(self, proposal: Proposal) -> None:
         reader, criterion = self._reader, self._criterion
         if not (self._may_copy and reader.passes >= _LATE_COPY_PASSES):
             return
         denominators = criterion.denominators(proposal.values)
-        if (proposal.misfits / denominators).max() ** 2 < criterion.tol:
+        if (proposal.residual_norms / denominators).max() ** 2 < criterion.tol:
             return
         self._may_copy = False
         copy = reader.matrix.approximate(self._seed)
         if copy is None or copy.error >= _COARSEST_COPY * denominators.min() * abs(reader.unit):
             return
         reader.use(copy)
-        if self._solver.contenders() >= MOST_CONTENDERS:
+        if self._solver.near_ties() >= MOST_NEAR_TIES:
             reader.use(None)
             return
-        self._anchors.place(proposal.vectors)
+        self._refinement.place(proposal.vectors)
         self._check.reset()
 
     def _measure(self, proposal: Proposal, products: Floats) -> Pairs:
@@ -169,9 +174,9 @@ class Driver:
     def _judge(self, pairs: Pairs, read: Floats, products: Floats) -> Solution | Proposal | None:
         """End the search on measured pairs, or anchor at the vectors `read` and go on."""
         criterion, reader = self._criterion, self._reader
-        excess = float((pairs.misfits / criterion.limits(pairs.values)).max())
-        self._anchors.note(len(pairs.values), excess, on_copy=reader.on_copy)
-        stuck = self._anchors.stuck
+        excess = float((pairs.residual_norms / criterion.limits(pairs.values)).max())
+        self._refinement.note(len(pairs.values), excess, on_copy=reader.on_copy)
+        stuck = self._refinement.stuck
         if excess <= 1 or (stuck and not reader.on_copy):
             return self._rule_out(pairs)
         if self._passes_left < self._step_passes + reader.matrix.passes_for(len(pairs.values)):
@@ -181,14 +186,16 @@ class Driver:
         ):
             self._drop_copy()
             return self._resume(Block(pairs.vectors, pairs.products), len(pairs.values))
-        self._anchors.place(np.concatenate([pairs.vectors, read[len(pairs.values) :]]))
-        return self._solver.anchor(products)
+        self._refinement.place(np.concatenate([pairs.vectors, read[len(pairs.values) :]]))
+        return self._solver.refine(products)
 
     def _rule_out(self, pairs: Pairs) -> Solution | Proposal:
         """End the search unless a larger eigenvalue shows, and otherwise go after it."""
         criterion, check = self._criterion, self._check
         weight = self._solver.kept_weight() * self._margin(pairs.values)
-        own_risk = min(NORMAL_DENSITY * float(pairs.misfits.max()) / weight, 1) if weight else 1
+        own_risk = (
+            min(NORMAL_DENSITY * float(pairs.residual_norms.max()) / weight, 1) if weight else 1
+        )
         if own_risk <= ACCEPTED_RISK:
             return self._conclude(pairs, checked=True)
 
@@ -196,7 +203,7 @@ class Driver:
             self._report(1.0, f"{self._reader.passes:.0f} passes, checking for missed pairs")
             return self._passes_left >= self._step_passes
 
-        threshold = criterion.threshold(pairs.values, pairs.misfits)
+        threshold = criterion.threshold(pairs.values, pairs.residual_norms)
         accepted = ACCEPTED_RISK / own_risk
         risk = check.finish(pairs.vectors, threshold, accepted, may_go_on)
         if risk == math.inf and self._reader.on_copy:
@@ -212,17 +219,17 @@ class Driver:
     def _pursue(self, pairs: Pairs) -> Solution | Proposal:
         """Begin again from the pairs and from what the lookout saw."""
         reader, found, criterion = self._reader, len(pairs.values), self._criterion
-        assert self._check.lookout is not None
+        assert self._check.lanczos is not None
         total = float(criterion.ranks(pairs.values)[: criterion.count].sum())
-        rose = total > self._total + max(self._margin(pairs.values), pairs.misfits.max())
+        rose = total > self._total + max(self._margin(pairs.values), pairs.residual_norms.max())
         self._total, self._vain = max(total, self._total), 0 if rose else self._vain + 1
-        if self._vain >= (1 if self._anchors.stuck else _VAIN_PURSUITS):
+        if self._vain >= (1 if self._refinement.stuck else _VAIN_PURSUITS):
             return self._conclude(pairs, checked=False)
         self._misses += 1
         # Each random vector can reveal one more copy of a repeated value.
         count = min(2**self._misses - 1, criterion.count) - 1
         random = self._stream.standard_normal((count, reader.size))
-        leads = self._check.lookout.vectors()
+        leads = self._check.lanczos.vectors()
         fresh = orthonormal(np.concatenate([pairs.vectors, leads, random]))[found:]
         if self._passes_left < reader.matrix.passes_for(len(fresh) + found + 2) + self._step_passes:
             return self._conclude(pairs, checked=False, out_of_passes=True)
@@ -235,16 +242,16 @@ class Driver:
         self._check.reset()
 
     def _resume(self, opening: Block, wanted: int) -> Proposal:
-        self._anchors = Anchors()
+        self._refinement = RefinementSchedule()
         return self._begin_krylov(opening, wanted)
 
     def _conclude(self, pairs: Pairs, *, checked: bool, out_of_passes: bool = False) -> Solution:
         criterion, count = self._criterion, self._criterion.count
-        self._reader.rider = None
+        self._reader.fused_check = None
         return Solution(
             values=pairs.values[:count],
             vectors=pairs.vectors[:count],
-            residuals=pairs.misfits[:count] / criterion.denominators(pairs.values[:count]),
+            residuals=pairs.residual_norms[:count] / criterion.denominators(pairs.values[:count]),
             tol=criterion.tol,
             checked=checked,
             out_of_passes=out_of_passes,
@@ -252,11 +259,11 @@ class Driver:
             reader=self._reader,
         )
 
-    def _show(self, misfits: Floats, values: Floats) -> None:
+    def _show(self, residual_norms: Floats, values: Floats) -> None:
         """Report progress, as the share of the digits gained."""
         if self._report is ignore_progress:
             return
-        residual = float(misfits.max()) / max(abs(float(values[-1])), 1.0)
+        residual = float(residual_norms.max()) / max(abs(float(values[-1])), 1.0)
         goal = min(max(self._criterion.tol, ROUNDING), 0.5)
         digits = math.log(max(residual, ROUNDING)) / math.log(goal)
         self._report(digits, f"{self._reader.passes:.0f} passes, residual {residual:.0e}")

@@ -18,7 +18,7 @@ from opamp._solvers.small_algebra import without_blas_threads
 from opamp._solvers.solver import (
     BASIS_BYTES,
     EMERGED_SINE,
-    MOST_CONTENDERS,
+    MOST_NEAR_TIES,
     Block,
     Method,
     Proposal,
@@ -48,7 +48,7 @@ _RESOLUTION = 16 * ROUNDING
 _MOST_GAIN, _MOST_GAIN_ON_COPY = 200.0, 2.0
 # A copy turns a vector towards a neighbour by error/(√n × gap), and so much of a misfit outlasts
 # each anchor. Above this, which is a third of what a bulk's edge leaves anyway, it is anchored too.
-_GUARDED_TURN, _MOST_GUARDS = 0.025, 5
+_EXTRA_VECTORS_TURN, _MOST_EXTRA_VECTORS = 0.025, 5
 
 
 class Krylov(Solver):
@@ -56,14 +56,14 @@ class Krylov(Solver):
 
     method: Method = "krylov"
     # Near a bulk, what is left of its own misfit takes far longer to remove than an equal error.
-    anchor_at = 0.7
+    refine_at = 0.7
 
     def __init__(
         self, reader: Reader, criterion: Criterion, stream: np.random.Generator, wanted: int
     ) -> None:
         self._reader, self._criterion, self._stream = reader, criterion, stream
-        self._wanted, self._most_wanted = wanted, min(wanted + MOST_CONTENDERS, reader.size)
-        self._steps, self._least_misfit = 0, math.inf
+        self._wanted, self._most_wanted = wanted, min(wanted + MOST_NEAR_TIES, reader.size)
+        self._steps, self._least_residual_norm = 0, math.inf
         #: The steps taken and the logarithm of the misfit, when the last stride began.
         self._last_look = (0, math.inf)
 
@@ -76,7 +76,7 @@ class Krylov(Solver):
         self._capacity = 2 * self._wanted + max(spare, _FEWEST_SPARE_VECTORS)
         # There is at most one pending vector for each multiplied one, and for each anchored one.
         rows = 2 * max(self._capacity, len(vectors)) + self._most_wanted + _WIDEST_BLOCK
-        rows += _MOST_GUARDS
+        rows += _MOST_EXTRA_VECTORS
         self._space = Subspace(reader.size, rows)
         products = reader.multiply(vectors) if opening.products is None else opening.products
         self._space.absorb(vectors, products, _MOST_GAIN_ON_COPY if reader.on_copy else _MOST_GAIN)
@@ -93,7 +93,7 @@ class Krylov(Solver):
             ):
                 self._restart()
             width = self._choose_block(goals)
-        cost = self._reader.working.passes_for(max(width, 1))
+        cost = self._reader.low_precision.passes_for(max(width, 1))
         width = width if cost <= passes else min(width, 1)
         room = min((self._capacity - space.count) // max(width, 1), int(passes // cost))
         for _ in range(max(min(self._stride(goals), room), 1)):
@@ -102,35 +102,35 @@ class Krylov(Solver):
                 break
         return self._propose()
 
-    def anchor(self, products: Floats) -> Proposal:
+    def refine(self, products: Floats) -> Proposal:
         with without_blas_threads(self._space.count):
             self._restart()
-        self._least_misfit, self._last_look = math.inf, (self._steps, math.inf)
+        self._least_residual_norm, self._last_look = math.inf, (self._steps, math.inf)
         self._space.correct_first(self._proposal.vectors, products)
         return self._propose()
 
     def handover(self) -> Block:
         return Block(self._proposal.vectors)
 
-    def with_guards(self, proposal: Proposal) -> Floats:
+    def with_extra_vectors(self, proposal: Proposal) -> Floats:
         reader, wanted = self._reader, self._wanted
         # The last vector that a restart keeps may be another.
-        end = min(wanted + _MOST_GUARDS, self._kept - 1)
+        end = min(wanted + _MOST_EXTRA_VECTORS, self._kept - 1)
         ranks = self._criterion.ranks(self._values)
-        reach = reader.error / math.sqrt(reader.size) / _GUARDED_TURN
+        reach = reader.error / math.sqrt(reader.size) / _EXTRA_VECTORS_TURN
         count = int((ranks[wanted:end] > ranks[wanted - 1] - reach).sum())
         if count == 0:
             return proposal.vectors
-        guards = self._space.vectors(self._coordinates[wanted : wanted + count])
-        return np.concatenate([proposal.vectors, guards])
+        extra_vectors = self._space.vectors(self._coordinates[wanted : wanted + count])
+        return np.concatenate([proposal.vectors, extra_vectors])
 
-    def contenders(self) -> int:
-        return self._criterion.contenders(self._values, self._reader.shift_bound)
+    def near_ties(self) -> int:
+        return self._criterion.near_ties(self._values, self._reader.shift_bound)
 
     def _stride(self, goals: Floats) -> int:
         """Return how many steps are unlikely to overshoot the goals, at the latest rate."""
-        misfits = self._proposal.misfits
-        level, distance = math.log(misfits.max()), math.log((misfits / goals).max())
+        residual_norms = self._proposal.residual_norms
+        level, distance = math.log(residual_norms.max()), math.log((residual_norms / goals).max())
         (steps, last_level), self._last_look = self._last_look, (self._steps, level)
         rate = max((last_level - level) / max(self._steps - steps, 1), _SLOWEST_RATE)
         return min(int(_SHARE_OF_WAY * distance / rate), self._steps // 2)
@@ -149,32 +149,34 @@ class Krylov(Solver):
             values, columns = np.linalg.eigh(space.projection)
             order = criterion.order(values)
             self._values, self._coordinates = values[order], columns.T[order]
-            self._admit_contenders()
+            self._admit_near_ties()
             wanted = self._coordinates[: self._wanted]
-            misfits = lengths(space.residuals(wanted))
-        if self._least_misfit <= misfits.max() < _RESOLUTION * np.abs(values).max():
-            misfits[:] = 0
-        self._least_misfit = min(self._least_misfit, float(misfits.max()))
+            residual_norms = lengths(space.residuals(wanted))
+        if self._least_residual_norm <= residual_norms.max() < _RESOLUTION * np.abs(values).max():
+            residual_norms[:] = 0
+        self._least_residual_norm = min(self._least_residual_norm, float(residual_norms.max()))
         ranks = criterion.ranks(self._values[self._wanted - 1 :])
-        emerged = len(ranks) > 1 and misfits.max() < EMERGED_SINE * (ranks[0] - ranks[1])
+        emerged = len(ranks) > 1 and residual_norms.max() < EMERGED_SINE * (ranks[0] - ranks[1])
         self._proposal = Proposal(
-            self._values[: self._wanted], space.vectors(wanted), misfits, emerged=emerged
+            self._values[: self._wanted], space.vectors(wanted), residual_norms, emerged=emerged
         )
         return self._proposal
 
-    def _admit_contenders(self) -> None:
+    def _admit_near_ties(self) -> None:
         """Want every value that the copy may have misplaced."""
         if self._reader.on_copy:
-            close = self._criterion.count + self.contenders()
+            close = self._criterion.count + self.near_ties()
             self._wanted = max(self._wanted, min(close, self._most_wanted))
 
     def _choose_block(self, goals: Floats) -> int:
         """Put the directions to multiply first. Return how many."""
-        space, misfits = self._space, self._proposal.misfits
-        short = misfits > goals
+        space, residual_norms = self._space, self._proposal.residual_norms
+        short = residual_norms > goals
         if space.pending <= 1 or not short.any():
             return min(space.pending, 1)
-        residuals = space.residuals(self._coordinates[: len(short)][short]) / misfits[short, None]
+        residuals = (
+            space.residuals(self._coordinates[: len(short)][short]) / residual_norms[short, None]
+        )
         _, shares, directions = np.linalg.svd(residuals)
         width = min(max(int((shares > _WORTH_A_VECTOR).sum()), 1), _WIDEST_BLOCK)
         if width < space.pending:

@@ -46,9 +46,9 @@ class Lanczos(Solver):
     def start(self, opening: Block) -> Proposal:
         reader, vector = self._reader, opening.vectors
         product = reader.multiply(vector) if opening.products is None else opening.products
-        values, _, _, misfits = _core.rayleigh_ritz(vector, product)
-        self._latest = Proposal(values, vector, misfits, product)
-        if not self._randomness and misfits[0] > GOOD_START * reader.spread:
+        values, _, _, residual_norms = _core.rayleigh_ritz(vector, product)
+        self._latest = Proposal(values, vector, residual_norms, product)
+        if not self._randomness and residual_norms[0] > GOOD_START * reader.deviation:
             # Half of a poor guess costs a step or two, and the other half spares the lookout.
             blend = vector + orthonormal(self._stream.standard_normal(vector.shape))
             self._randomness = 1 / float(lengths(blend)[0])
@@ -62,10 +62,10 @@ class Lanczos(Solver):
     def step(self, goals: Floats, passes: float) -> Proposal:
         budget = int(min(passes, _LONGEST_STRIDE))
         self._reader.count(self._lanczos.advance(self._product, goals[0], budget))
-        value, misfit, self._overlap, self._repeats = self._lanczos.estimate()
+        value, residual_norm, self._overlap, self._repeats = self._lanczos.estimate()
         # The next step may have to be taken twice, too.
         self.owed = self._repeats + 1
-        self._latest = Proposal(np.array([value]), self._latest.vectors, np.array([misfit]))
+        self._latest = Proposal(np.array([value]), self._latest.vectors, np.array([residual_norm]))
         return self._latest
 
     def complete(self, proposal: Proposal) -> Proposal:
@@ -74,10 +74,10 @@ class Lanczos(Solver):
             self._reader.count(self._repeats)
             length = float(lengths(vector)[0])
             self._overlap *= length
-            self._latest = Proposal(proposal.values, vector / length, proposal.misfits)
+            self._latest = Proposal(proposal.values, vector / length, proposal.residual_norms)
         return self._latest
 
-    def anchor(self, products: Floats) -> None:
+    def refine(self, products: Floats) -> None:
         return None
 
     def handover(self) -> Block:

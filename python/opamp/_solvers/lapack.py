@@ -34,7 +34,7 @@ class Lapack(Solver):
     def step(self, goals: Floats, passes: float) -> None:
         return None
 
-    def anchor(self, products: Floats) -> None:
+    def refine(self, products: Floats) -> None:
         return None
 
     def handover(self) -> Block:

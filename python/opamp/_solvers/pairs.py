@@ -18,7 +18,7 @@ class Pairs:
     values: Floats
     vectors: Floats
     products: Floats
-    misfits: Floats
+    residual_norms: Floats
 
 
 def measure(proposal: Proposal, products: Floats, criterion: Criterion) -> Pairs:

@@ -9,8 +9,8 @@ from opamp import _core
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import Summary
-from opamp._solvers.carrier import Carrier
-from opamp._solvers.lookout import Lookout
+from opamp._solvers.checked_stepper import CheckedStepper
+from opamp._solvers.deflated_lanczos import DeflatedLanczos
 from opamp._support.types import Floats
 
 # Ignoring one triangle must move no residual by more than this share of the tolerance.
@@ -28,25 +28,25 @@ class Reader:
     ----------
     unit
         What a value here is multiplied by to be the caller's. It is negative for the lowest pairs.
-    centre, spread
+    centre, deviation
         The mean and the standard deviation of the eigenvalues.
-    working, error
+    low_precision, error
         What most passes read, and the expected error in its product with a unit vector.
-    rider
+    fused_check
         A lookout whose vectors go along with every pass over the working matrix.
-    anchor_delay
+    refine_delay
         Pairs that converge quickly are anchored at this share of the solver's usual misfit.
     """
 
-    anchor_delay = 1.0
+    refine_delay = 1.0
 
     def __init__(self, matrix: Matrix, summary: Summary, sign: float, tol: float) -> None:
         self.matrix, self.summary, self.size = matrix, summary, matrix.shape[0]
         self.unit = sign * (summary.scale or 1.0)
-        self.centre, self.spread = summary.centre / self.unit, summary.spread / abs(self.unit)
+        self.centre, self.deviation = summary.centre / self.unit, summary.deviation / abs(self.unit)
         self.passes = float(summary.passes)
-        self.rider: Lookout | None = None
-        self._carrier: Carrier | None = None
+        self.fused_check: DeflatedLanczos | None = None
+        self._checked_stepper: CheckedStepper | None = None
         self._mirrored = matrix.mirrored()
         symmetric = summary.asymmetry * math.sqrt(self.size) <= _NEGLIGIBLE * tol
         self._exact = self._mirrored if symmetric else matrix
@@ -55,7 +55,7 @@ class Reader:
     def use(self, copy: Approximation | None) -> None:
         """Work on a copy from now on, or on the matrix itself."""
         self._copy, self.on_copy = copy, copy is not None
-        self.working = copy.matrix if copy else self._mirrored
+        self.low_precision = copy.matrix if copy else self._mirrored
         self.error = 0.0 if self._exact is self._mirrored else self.summary.asymmetry
         if copy is not None:
             # The diagonal meets the vectors before they are rounded.
@@ -78,10 +78,12 @@ class Reader:
 
     def multiply(self, vectors: Floats) -> Floats:
         """Multiply by the working matrix."""
-        if self.rider is None:
-            return self._multiply(self.working, vectors)
-        products = self._multiply(self.working, np.concatenate([vectors, self.rider.vectors()]))
-        self._advance(self.rider, products[len(vectors) :])
+        if self.fused_check is None:
+            return self._multiply(self.low_precision, vectors)
+        products = self._multiply(
+            self.low_precision, np.concatenate([vectors, self.fused_check.vectors()])
+        )
+        self._advance(self.fused_check, products[len(vectors) :])
         return products[: len(vectors)]
 
     def multiply_exactly(self, vectors: Floats) -> Floats:
@@ -90,20 +92,24 @@ class Reader:
 
     def sweep(self, run: Callable[[_core.Triangle, Floats], Floats]) -> None:
         """Give a compiled pass the working triangle and the riders, whose products it returns."""
-        assert self.working.triangle is not None
+        assert self.low_precision.triangle is not None
         self.passes += 1
-        riders = np.empty((0, self.size)) if self.rider is None else self.rider.vectors()
-        products = run(self.working.triangle, riders)
-        if self.rider is not None:
-            self._advance(self.rider, products / self.unit)
+        check_vectors = (
+            np.empty((0, self.size)) if self.fused_check is None else self.fused_check.vectors()
+        )
+        products = run(self.low_precision.triangle, check_vectors)
+        if self.fused_check is not None:
+            self._advance(self.fused_check, products / self.unit)
 
     def run_pass(self, recursion: Stepper) -> None:
         """Update every row in the caller's units, by the copy if there is one."""
         # Late replies carry over to the next pass, so the matrix must meet the same carrier again.
-        if self._carrier is None or self._carrier.recursion is not recursion:
-            self._carrier = Carrier(recursion, self.unit)
-        self._carrier.rider = self.rider
-        self.passes += (self.working if self.on_copy else self.matrix).run_pass(self._carrier)
+        if self._checked_stepper is None or self._checked_stepper.recursion is not recursion:
+            self._checked_stepper = CheckedStepper(recursion, self.unit)
+        self._checked_stepper.fused_check = self.fused_check
+        self.passes += (self.low_precision if self.on_copy else self.matrix).run_pass(
+            self._checked_stepper
+        )
 
     def count(self, passes: int) -> None:
         """Note the products that a compiled loop has made with the working matrix."""
@@ -116,10 +122,10 @@ class Reader:
         entries /= self.unit
         return entries
 
-    def _advance(self, rider: Lookout, products: Floats) -> None:
-        rider.advance(products)
-        if rider.is_done():
-            self.rider = None
+    def _advance(self, fused_check: DeflatedLanczos, products: Floats) -> None:
+        fused_check.advance(products)
+        if fused_check.is_done():
+            self.fused_check = None
 
     def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:
         self.passes += matrix.passes_for(len(vectors))

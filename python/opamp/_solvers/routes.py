@@ -30,7 +30,7 @@ _MANY_PAIRS, _MANY_PAIRS_BY_COLUMNS = 0.1, 0.3
 # about as long as iterating for one more pair beyond the first dozen.
 _FEW_PAIRS, _ROWS_FOR_A_PAIR = 12, 330
 # With less spread than this beside the diagonal, centring would leave only rounding errors.
-_LEAST_SPREAD = 1e-10
+_LEAST_DEVIATION = 1e-10
 # Sweeps take half of Lanczos's passes, but carry every vector through each.
 _COST_OF_SWEEPS_BY_ROWS = 2.5
 # A triangle's sweep decomposes a matrix of this size for each block of rows. The model of a few
@@ -74,7 +74,7 @@ def first_solver(
     may_sweep: bool,
 ) -> tuple[Solver, Block]:
     """Return an iterative solver and its opening."""
-    count, working = criterion.count, reader.working
+    count, low_precision = criterion.count, reader.low_precision
     given = np.empty((0, reader.size)) if start is None else orthonormal(start)
     if count == 1 and len(given) <= 1 and (product := _light_product(reader)):
         lanczos = Lanczos(reader, criterion, stream, product, is_random=len(given) == 0)
@@ -82,25 +82,25 @@ def first_solver(
     may_sweep = (
         may_sweep
         and suits_blocks(reader.matrix, count)
-        and reader.spread >= _LEAST_SPREAD
+        and reader.deviation >= _LEAST_DEVIATION
         and reader.size > lapack.SMALL_SIZE
         and len(given) <= count <= min(_WIDEST_SWEEP, reader.size / _ROWS_PER_OUTLIER)
     )
-    if may_sweep and working.triangle is not None:
+    if may_sweep and low_precision.triangle is not None:
         return TriangleSweeps(reader, count), _opening(reader, stream, given, count)
-    cost = 1 + working.vector_cost * (count - 1)
+    cost = 1 + low_precision.vector_cost * (count - 1)
     if (
         may_sweep
-        and working.splits_by_rows
-        and not working.is_light
+        and low_precision.splits_by_rows
+        and not low_precision.is_light
         and cost < min(_COST_OF_SWEEPS_BY_ROWS, max(count, 1.5))
     ):
         # Where products are cheap beside the steps' own work, the lookout's are the better buy.
-        cheap_lookout = CHEAP_VECTOR <= working.vector_cost < 1
+        cheap_check = CHEAP_VECTOR <= low_precision.vector_cost < 1
         # A copy has other eigenvalues, of which the lookout knows and the sweeps do not.
-        vouches = start is None and not (criterion.by_size or cheap_lookout or reader.on_copy)
+        vouches = start is None and not (criterion.by_size or cheap_check or reader.on_copy)
         return RowSweeps(reader, vouches=vouches), _opening(reader, stream, given, count)
-    costly_read = working.vector_cost < CHEAP_VECTOR and not reader.matrix.is_light
+    costly_read = low_precision.vector_cost < CHEAP_VECTOR and not reader.matrix.is_light
     block = _KRYLOV_BLOCK if costly_read else 1
     width = len(given) + min(max(count - len(given), 0), block)
     return Krylov(reader, criterion, stream, count), _opening(reader, stream, given, width)
@@ -108,13 +108,13 @@ def first_solver(
 
 def _light_product(reader: Reader) -> _core.Product | None:
     """Return the compiled product, if Python would take longer to steer it than it takes."""
-    working = reader.working
+    low_precision = reader.low_precision
     if reader.on_copy:
         return None
-    if working.triangle is not None:
-        return working.compiled() if reader.size <= _LARGEST_LIGHT_TRIANGLE else None
+    if low_precision.triangle is not None:
+        return low_precision.compiled() if reader.size <= _LARGEST_LIGHT_TRIANGLE else None
     symmetric = reader.summary.asymmetry <= ROUNDING_ASYMMETRY
-    return working.compiled() if reader.matrix.is_light and symmetric else None
+    return low_precision.compiled() if reader.matrix.is_light and symmetric else None
 
 
 def _opening(reader: Reader, stream: np.random.Generator, given: Floats, width: int) -> Block:

@@ -6,7 +6,7 @@ import numpy as np
 
 from opamp._matrices.basis import lengths
 from opamp._matrices.interface import Matrix
-from opamp._matrices.probe_survey import survey_by_probes
+from opamp._matrices.probe_statistics import statistics_by_probes
 from opamp._solvers.criterion import Criterion
 from opamp._solvers.driver import Driver, Solution
 from opamp._solvers.lapack import Lapack
@@ -41,11 +41,11 @@ def find_pairs(
     seed: int,
     report: Report,
     narrow_copy: bool = True,
-    relative_to_spread: bool = False,
+    relative_to_deviation: bool = False,
 ) -> Solution:
     """Check a square matrix, and search it for `count` pairs.
 
-    If `relative_to_spread`, `tol` means the same whatever is added to the diagonal.
+    If `relative_to_deviation`, `tol` means the same whatever is added to the diagonal.
     """
     size = matrix.shape[0]
     decomposes = suits_lapack(matrix, count, max_passes)
@@ -54,11 +54,11 @@ def find_pairs(
     narrow_copy = narrow_copy and suits_blocks(matrix, count)
     quick = long_run and matrix.looks_low_rank(seed)
     if narrow_copy and long_run and not quick:
-        summary, copy = matrix.survey_and_approximate(seed)
+        summary, copy = matrix.statistics_and_approximation(seed)
     else:
-        summary, copy = matrix.survey(seed), None
-    if relative_to_spread and summary.scale:
-        tol = max(tol * summary.spread / summary.scale, min(tol, _LEAST_TOLERANCE))
+        summary, copy = matrix.statistics(seed), None
+    if relative_to_deviation and summary.scale:
+        tol = max(tol * summary.deviation / summary.scale, min(tol, _LEAST_TOLERANCE))
 
     reader = Reader(matrix, summary, -1.0 if which == "SA" else 1.0, tol)
     reader.use(copy)
@@ -80,7 +80,7 @@ def refine_pairs(
 
     It returns the values and the vectors, and whether it succeeded.
     """
-    summary = survey_by_probes(matrix, seed)
+    summary = statistics_by_probes(matrix, seed)
     reader = Reader(matrix, summary, 1.0, tol=1.0)
     top = max(float(lengths(reader.multiply(start[:1]))[0]), 1.0)
     criterion = Criterion(reader.size, count, goal / (top * reader.unit), by_size=False)

@@ -9,7 +9,7 @@ from opamp._support.types import Floats
 Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
 
 #: With this many values that a copy cannot tell from the last, the matrix itself is cheaper.
-MOST_CONTENDERS = 4
+MOST_NEAR_TIES = 4
 #: A misfit ÷ the gap to the other values estimates a vector's error, and below this it has emerged.
 #: At the edge of a bulk that is not yet resolved, Lanczos stays above it.
 EMERGED_SINE = 0.3
@@ -35,7 +35,7 @@ class Proposal:
     ----------
     vectors
         Orthonormal.
-    misfits
+    residual_norms
         Estimates of ‖Mv − ξv‖.
     products
         The working matrix times `vectors`, if the solver has just computed them.
@@ -47,7 +47,7 @@ class Proposal:
 
     values: Floats
     vectors: Floats
-    misfits: Floats
+    residual_norms: Floats
     products: Floats | None = None
     mixed: bool = False
     emerged: bool = False
@@ -61,7 +61,7 @@ class Solver(ABC):
     pace = 1.0
     #: It wants an anchor once its misfits are this many times the working matrix's error. Later
     #: wastes passes on that error, and sooner needs more anchors.
-    anchor_at = 1.5
+    refine_at = 1.5
     #: The goals change as the pairs do, so it is given new ones once its misfits fall this far.
     leap = 100.0
     #: The passes to keep for `complete`.
@@ -76,7 +76,7 @@ class Solver(ABC):
         """Work towards misfits of `goals`, for one pass or more but not beyond `passes`."""
 
     @abstractmethod
-    def anchor(self, products: Floats) -> Proposal | None:
+    def refine(self, products: Floats) -> Proposal | None:
         """Take in the true products of the last proposal's vectors, then of any guards."""
 
     @abstractmethod
@@ -87,11 +87,11 @@ class Solver(ABC):
         """Return the last proposal with its true vectors, if forming them was put off."""
         return proposal
 
-    def with_guards(self, proposal: Proposal) -> Floats:
+    def with_extra_vectors(self, proposal: Proposal) -> Floats:
         """Return its vectors, and others on which an anchor should make the copy exact too."""
         return proposal.vectors
 
-    def contenders(self) -> int:
+    def near_ties(self) -> int:
         """Count the further values in sight that the working matrix cannot tell from the last."""
         return 0
 

@@ -33,7 +33,7 @@ class TriangleSweeps(Solver):
         self._reader, self._width = reader, width
         summary = reader.summary
         blocks = min(max(reader.size // (_ROWS_PER_BLOCK * width), _FEWEST_BLOCKS), _MOST_BLOCKS)
-        self._sweeper = _core.Sweeper(reader.size, blocks, summary.centre, summary.spread, width)
+        self._sweeper = _core.Sweeper(reader.size, blocks, summary.centre, summary.deviation, width)
         self._watch = ContractionWatch(reader)
         #: What to hand over: the last finite vectors, and the opening until an anchor outdates it.
         self._latest: list[Block] = []
@@ -55,22 +55,25 @@ class TriangleSweeps(Solver):
 
     def step(self, goals: Floats, passes: float) -> Proposal | None:
         reader, watch, emerged = self._reader, self._watch, self._watch.emerged
-        left, excess = min(int(passes), _LONGEST_STRIDE), float((self._misfits / goals).max())
+        left, excess = (
+            min(int(passes), _LONGEST_STRIDE),
+            float((self._residual_norms / goals).max()),
+        )
         while left:
             self._sweeper.set_noise(watch.noise * reader.unit)
             sweeps = min(watch.sweeps_short_of(excess), left)
             for _ in range(sweeps):
                 reader.sweep(self._sweeper.sweep)
-            values, misfits = self._sweeper.measure(reader.unit)
-            if not watch.keeps_up(values, misfits, sweeps):
+            values, residual_norms = self._sweeper.measure(reader.unit)
+            if not watch.keeps_up(values, residual_norms, sweeps):
                 self._propose()
                 return None
-            left, excess = left - sweeps, max(map(operator.truediv, misfits, goals.tolist()))
+            left, excess = left - sweeps, max(map(operator.truediv, residual_norms, goals.tolist()))
             if watch.emerged != emerged or excess <= 1:
                 break
         return self._propose()
 
-    def anchor(self, products: Floats) -> Proposal | None:
+    def refine(self, products: Floats) -> Proposal | None:
         unmixing = np.asarray(np.linalg.inv(self._mixing), np.float64)
         self._sweeper.anchor(combinations(unmixing * self._reader.unit, products))
         # Products from either side of an anchor do not belong to one matrix.
@@ -91,10 +94,10 @@ class TriangleSweeps(Solver):
     def _propose(self) -> Proposal | None:
         x, products = self._sweeper.state()
         products /= self._reader.unit
-        values, self._mixing, vectors, misfits = _core.rayleigh_ritz(x, products)
-        if not math.isfinite(misfits.sum()):
+        values, self._mixing, vectors, residual_norms = _core.rayleigh_ritz(x, products)
+        if not math.isfinite(residual_norms.sum()):
             return None
-        self._latest, self._misfits = [Block(x, products)], misfits
+        self._latest, self._residual_norms = [Block(x, products)], residual_norms
         # Without a copy, these are the products that the driver would compute.
         exact = None if self._reader.error else combinations(self._mixing, products)
-        return Proposal(values, vectors, misfits, exact, emerged=self._watch.emerged)
+        return Proposal(values, vectors, residual_norms, exact, emerged=self._watch.emerged)

@@ -44,7 +44,7 @@ class _Clusters(NamedTuple):
     """
 
     centres: Floats
-    spreads: Floats
+    deviations: Floats
     weights: Floats
     offsets: Floats
     means: Floats
@@ -67,30 +67,30 @@ def _cluster(prior: Prior, noise_variance: float, gain: float) -> _Clusters:
     clusters: list[tuple[float, float, list[tuple[float, float, float, float]]]] = []
     for weight, mean, variance in zip(*(part.tolist() for part in prior._mixture()), strict=True):
         centre = gain * mean
-        spread = math.hypot(gain * math.sqrt(variance), math.sqrt(noise_variance))
+        deviation = math.hypot(gain * math.sqrt(variance), math.sqrt(noise_variance))
         if not (
             clusters
-            and clusters[-1][1] == spread
-            and abs(centre - clusters[-1][0]) < _CLUSTER_WIDTH * spread
+            and clusters[-1][1] == deviation
+            and abs(centre - clusters[-1][0]) < _CLUSTER_WIDTH * deviation
         ):
-            clusters.append((centre, spread, []))
-        unit = spread or math.inf
+            clusters.append((centre, deviation, []))
+        unit = deviation or math.inf
         offset = (centre - clusters[-1][0]) / unit
         clusters[-1][2].append((weight, offset, mean, gain * variance / unit))
-    centres, spreads, members = zip(*clusters, strict=True)
+    centres, deviations, members = zip(*clusters, strict=True)
     table = np.zeros((len(members), max(map(len, members)), 4))
     for row, components in zip(table, members, strict=True):
         row[: len(components)] = components
-    return _Clusters(np.array(centres), np.array(spreads), *table.transpose(2, 0, 1))
+    return _Clusters(np.array(centres), np.array(deviations), *table.transpose(2, 0, 1))
 
 
 def _first_panels(clusters: _Clusters) -> tuple[Indices, Floats, Floats]:
     """Return each panel's cluster, left end and width."""
-    spreads = clusters.spreads
-    origins = -clusters.centres / np.where(spreads > 0, spreads, np.inf)
+    deviations = clusters.deviations
+    origins = -clusters.centres / np.where(deviations > 0, deviations, np.inf)
     limit = _REACH + _CLUSTER_WIDTH
     grid = np.arange(-limit, limit + 1, _PANEL_WIDTH)
-    edges = np.hstack([np.tile(grid, (spreads.size, 1)), origins[:, None] + _GRADING])
+    edges = np.hstack([np.tile(grid, (deviations.size, 1)), origins[:, None] + _GRADING])
     lowest = clusters.offsets.min(axis=1, keepdims=True) - _REACH
     highest = clusters.offsets.max(axis=1, keepdims=True) + _REACH
     edges = np.sort(np.clip(edges, lowest, highest))
@@ -132,7 +132,7 @@ def denoised_moments(
     settled = np.zeros(2)
     for _ in range(_MAX_ROUNDS):
         z = starts[:, None] + widths[:, None] * nodes
-        x = clusters.centres[owners, None] + clusters.spreads[owners, None] * z
+        x = clusters.centres[owners, None] + clusters.deviations[owners, None] * z
         values = function(x.ravel()).reshape(x.shape)
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             integrands = _densities(clusters, owners, z) * values

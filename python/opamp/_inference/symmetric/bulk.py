@@ -11,7 +11,7 @@ import numpy as np
 from opamp._inference.model import MOST_COMPONENTS
 from opamp._inference.outliers import BELOW_EDGE, NOISE_REACH, Rules, describe_bulks
 from opamp._inference.spectrum import Spectrum, probe_moments
-from opamp._inference.symmetric.entries import Whitened
+from opamp._inference.symmetric.entries import WhitenedMatrix
 from opamp._matrices.low_rank import LowRank
 from opamp._support.types import Floats
 
@@ -52,7 +52,7 @@ class Bulk:
         By how many scales the top implies a larger skew than the bottom, under that law.
     """
 
-    view: Whitened
+    view: WhitenedMatrix
     spectrum: Spectrum
     outliers: LowRank
     mean: float
@@ -67,7 +67,7 @@ class Bulk:
         return (values - self.mean) / self.deviation
 
 
-def measure_bulk(view: Whitened, stream: np.random.Generator) -> Bulk:
+def measure_bulk(view: WhitenedMatrix, stream: np.random.Generator) -> Bulk:
     """Find the outliers, and measure the rest."""
     rules = _RULES._replace(is_even=view.is_plain, is_graph=view.entries.degrees is not None)
     spectrum = Spectrum(view.multiply, view.avoided, rules, stream)
@@ -86,7 +86,7 @@ def measure_bulk(view: Whitened, stream: np.random.Generator) -> Bulk:
     return bulk
 
 
-def _describe(view: Whitened, spectrum: Spectrum, stream: np.random.Generator) -> Bulk:
+def _describe(view: WhitenedMatrix, spectrum: Spectrum, stream: np.random.Generator) -> Bulk:
     ends = zip(spectrum.leading(spectrum.high), spectrum.lowest(), strict=True)
     outliers = LowRank(*map(np.concatenate, ends))
     mean, deviation, scale, moment_edge = (float(part[0]) for part in describe_bulks(spectrum.bulk))
@@ -126,17 +126,17 @@ def _fluctuation(distance: float, size: int) -> float:
 
 
 def _moments(
-    view: Whitened, outliers: LowRank, reach: float, stream: np.random.Generator
+    view: WhitenedMatrix, outliers: LowRank, reach: float, stream: np.random.Generator
 ) -> tuple[float, float]:
     """Return the bulk's mean and deviation, from the survey's exact sums where they still hold."""
     entries, values, size = view.entries, outliers.values, len(view.active)
-    surveyed = (
+    has_statistics = (
         view.is_plain and entries.squares is not None and size - len(view.avoided) == entries.size
     )
     mean = -float(values.sum()) / (size - len(values))
     variance = (size - float(np.square(values).sum())) / (size - len(values)) - mean * mean
-    if surveyed and variance > _LEAST_REMAINDER:
+    if has_statistics and variance > _LEAST_REMAINDER:
         return mean, math.sqrt(variance)
     taken = np.concatenate([view.avoided, outliers.vectors])
     count = min(math.ceil(_PROBED_ENTRIES * (reach - 1) ** 2 / size), _MOST_PROBES)
-    return probe_moments(view.multiply, taken, count, stream, mean if surveyed else None)
+    return probe_moments(view.multiply, taken, count, stream, mean if has_statistics else None)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._inference.spectrum import report_measuring
-from opamp._matrices.basis import project_out, spread_out
+from opamp._matrices.basis import project_out, scatter
 from opamp._matrices.interface import Matrix
 from opamp._matrices.low_rank import LowRank
 from opamp._solvers.reader import Reader
@@ -16,7 +16,7 @@ from opamp._support.progress import Report
 from opamp._support.types import Floats, Indices
 
 # An error of this share of the noise adds under 0.1% to the noise's variance.
-_ROUGH = 0.03
+_LOW_PRECISION_ERROR = 0.03
 # The rows' sums vary by 1, unless their means were taken out.
 _CENTRED = 0.05
 # Under a huge diagonal, a row's norm less its diagonal entry keeps too few digits below this share.
@@ -25,7 +25,7 @@ _LEAST_REMAINDER = 1e-9
 _UNDERFLOW = 1e-290
 
 
-class Entries:
+class MatrixEntries:
     """(M − μI) ÷ `unit`, whose eigenvalues have a mean of 0 and a deviation of 1.
 
     Attributes
@@ -40,13 +40,17 @@ class Entries:
 
     def __init__(self, matrix: Matrix, seed: int, report: Report) -> None:
         if matrix.looks_low_rank(seed):
-            summary, copy = matrix.survey(seed), None
+            summary, copy = matrix.statistics(seed), None
         else:
-            summary, copy = matrix.survey_and_approximate(seed)
+            summary, copy = matrix.statistics_and_approximation(seed)
         self.reader = Reader(matrix, summary, 1.0, tol=1.0)
         self.report: Report | None = report
         self.reader.use(copy)
-        self.size, self.centre, self.unit = matrix.shape[0], summary.centre, summary.spread or 1.0
+        self.size, self.centre, self.unit = (
+            matrix.shape[0],
+            summary.centre,
+            summary.deviation or 1.0,
+        )
         diagonal = matrix.diagonal() if summary.diagonal is None else summary.diagonal
         self.diagonal = None if diagonal is None else (diagonal - self.centre) / self.unit
         shares = summary.row_shares
@@ -60,13 +64,13 @@ class Entries:
         if self.degrees is not None and diagonal is not None:
             loops = diagonal + self.degrees * (self.degrees / self.degrees.sum())
             self.loops = np.where(np.abs(loops) > _LEAST_REMAINDER * self.degrees, loops, 0)
-        ones = self.multiply(np.ones((1, self.size)), rough=self.copy_serves(1.0))
+        ones = self.multiply(np.ones((1, self.size)), low_precision=self.copy_serves(1.0))
         self.is_centred = bool(ones.std() < _CENTRED and ones.mean() < _CENTRED)
 
-    def multiply(self, vectors: Floats, *, rough: bool) -> Floats:
-        """Return the products, from the narrow copy if they may be `rough`."""
+    def multiply(self, vectors: Floats, *, low_precision: bool) -> Floats:
+        """Return the products, from the narrow copy if they may be `low_precision`."""
         reader = self.reader
-        products = (reader.multiply if rough else reader.multiply_exactly)(vectors)
+        products = (reader.multiply if low_precision else reader.multiply_exactly)(vectors)
         products -= reader.centre * vectors
         products *= reader.unit / self.unit
         report_measuring(self.report, reader.passes)
@@ -75,7 +79,9 @@ class Entries:
     def copy_serves(self, noise: float) -> bool:
         """Tell whether there is a narrow copy whose errors are small beside this noise."""
         reader = self.reader
-        return reader.on_copy and reader.error * reader.unit / self.unit < _ROUGH * noise
+        return (
+            reader.on_copy and reader.error * reader.unit / self.unit < _LOW_PRECISION_ERROR * noise
+        )
 
     def residual_squares(self, signal: LowRank, weights: Floats | None) -> Floats | None:
         """Return each row's weighted squares off the diagonal, without the signal, if known."""
@@ -86,25 +92,27 @@ class Entries:
         if squares is None or self.diagonal is None or len(signal.values) == 0:
             return squares
         weights = np.ones(self.size) if weights is None else weights
-        rough = self.copy_serves(float(np.sqrt(max(1 - (signal.values**2).sum() / self.size, 0))))
-        products = self.multiply(signal.vectors * weights, rough=rough)
+        low_precision = self.copy_serves(
+            float(np.sqrt(max(1 - (signal.values**2).sum() / self.size, 0)))
+        )
+        products = self.multiply(signal.vectors * weights, low_precision=low_precision)
         removal = LowRank(-signal.values, signal.vectors)
         return np.maximum(squares + removal.added_squares(products, self.diagonal, weights), 0)
 
 
 @dataclass(frozen=True)
-class Whitened:
+class WhitenedMatrix:
     """D⁻¹ (entries − diag(`removed`)) D⁻¹ on the rows that have data, for D = diag(`scales`).
 
     Centring gave every row some of the noisiest ones' noise, which lies along D⁻¹1. So that
     direction is `avoided`, which is as if the means had been weighted.
     """
 
-    entries: Entries
+    entries: MatrixEntries
     active: Indices
     scales: Floats
     removed: Floats | None
-    rough: bool
+    low_precision: bool
 
     @property
     def is_plain(self) -> bool:
@@ -128,8 +136,8 @@ class Whitened:
 
     def multiply(self, vectors: Floats) -> Floats:
         """Return the products with vectors on the active rows."""
-        whole = self.spread_out(project_out(vectors, self.avoided) / self.scales)
-        products = self.entries.multiply(whole, rough=self.rough)
+        whole = self.scatter(project_out(vectors, self.avoided) / self.scales)
+        products = self.entries.multiply(whole, low_precision=self.low_precision)
         if self.removed is not None:
             products -= self.removed * whole
         if len(self.active) < self.entries.size:
@@ -137,9 +145,9 @@ class Whitened:
         products /= self.scales
         return project_out(products, self.avoided)
 
-    def spread_out(self, vectors: Floats) -> Floats:
+    def scatter(self, vectors: Floats) -> Floats:
         """Return the vectors on all the rows, with zeros on those that have no data."""
-        return spread_out(vectors, self.active, self.entries.size)
+        return scatter(vectors, self.active, self.entries.size)
 
 
 def _row_shares(matrix: Matrix, diagonal: Floats) -> Floats | None:

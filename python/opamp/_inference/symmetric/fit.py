@@ -11,7 +11,7 @@ from opamp._inference.components import Components
 from opamp._inference.diagnosis import few_rows, rows_under
 from opamp._inference.engine import Run, Scores, plain_run, read_scores, run_bayes
 from opamp._inference.model import MOST_COMPONENTS
-from opamp._inference.symmetric.entries import Entries
+from opamp._inference.symmetric.entries import MatrixEntries
 from opamp._inference.symmetric.given import as_mixture, choose_sign, fits_badly
 from opamp._inference.symmetric.model import SymmetricModel
 from opamp._inference.symmetric.whitening import whiten
@@ -68,7 +68,7 @@ def fit_matrix(
             f"matrix needs at least {SMALLEST_SIZE} rows to tell a signal from noise, got {size}; "
             "leading_eigenpair takes any size"
         )
-    entries = Entries(matrix, seed, stage(report, 0.0, 0.6))
+    entries = MatrixEntries(matrix, seed, stage(report, 0.0, 0.6))
     summary = entries.reader.summary
     if summary.off_diagonal <= _ROUNDING * summary.scale:
         found = Components.of_nothing(wanted or 0, size)
@@ -85,9 +85,7 @@ def fit_matrix(
     plain = model.plain_scores(wanted or rank)
     found = Components.gather(model, scores, rank, plain, view.active, size)
     remarks = _remarks(model) if rank else ()
-    return MatrixFit(
-        found, run, scores, model, view.spread_out(plain), remarks, entries.reader.passes
-    )
+    return MatrixFit(found, run, scores, model, view.scatter(plain), remarks, entries.reader.passes)
 
 
 def _run(model: SymmetricModel, wanted: int | None, given: Prior | None, report: Report) -> Run:

@@ -46,7 +46,7 @@ def choose_sign(model: SymmetricModel, given: Prior) -> float:
     """Return the sign of the top vector that the prior finds likelier."""
     side = _first_step(model, as_mixture(given))
     own, mirrored = (
-        side.prior.tally(side.rows._replace(x=sign * side.rows.x)).log_likelihood
+        side.prior.posterior_sums(side.rows._replace(x=sign * side.rows.x)).log_likelihood
         for sign in (1, -1)
     )
     return -1.0 if mirrored > own + _SIGN_MARGIN else 1.0

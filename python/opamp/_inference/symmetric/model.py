@@ -15,10 +15,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from opamp._inference.mixture import Mixture
-from opamp._inference.model import LEAST_STRENGTH, Model, count_modelled
+from opamp._inference.model import LEAST_STRENGTH, SignalModel, count_modelled
 from opamp._inference.side import Side
-from opamp._inference.symmetric.entries import Whitened
-from opamp._inference.symmetric.whitening import Whitening
+from opamp._inference.symmetric.entries import WhitenedMatrix
+from opamp._inference.symmetric.whitening import MatrixWhitening
 from opamp._matrices.basis import combinations, inner_products, project_out
 from opamp._solvers.contraction import implied_strength
 from opamp._support.types import Floats
@@ -28,12 +28,12 @@ from opamp._support.vectors import peak_sign
 _EXACT_PASS = 2
 
 
-class SymmetricModel(Model):
+class SymmetricModel(SignalModel):
     """`wanted` is the caller's k. The `skew` is that of the recursion, and never negative."""
 
     iterates = True
 
-    def __init__(self, whitening: Whitening, wanted: int | None) -> None:
+    def __init__(self, whitening: MatrixWhitening, wanted: int | None) -> None:
         self.whitening, bulk = whitening, whitening.bulk
         spectrum, size = bulk.spectrum, len(whitening.gains)
         self._deviations = np.sqrt(whitening.variances)
@@ -82,7 +82,7 @@ class SymmetricModel(Model):
             echo = combinations(jacobian / size, sent)
             sent = project_out(estimates / self._deviations - self.skew * echo, others)
             if done == _EXACT_PASS:
-                exact = dataclasses.replace(bulk.view, rough=False)
+                exact = dataclasses.replace(bulk.view, low_precision=False)
                 products = project_out(self._multiply(exact, sent), others)
             else:
                 # The narrow copy errs in proportion to what it is given, so that is the change.
@@ -101,6 +101,6 @@ class SymmetricModel(Model):
         observed = (values - variances / strengths) * sent
         return observed, sent, np.diag(squares + skew * values[:, 0])
 
-    def _multiply(self, view: Whitened, vectors: Floats) -> Floats:
+    def _multiply(self, view: WhitenedMatrix, vectors: Floats) -> Floats:
         bulk = self.whitening.bulk
         return (view.multiply(vectors) - bulk.mean * vectors) / bulk.deviation

@@ -15,7 +15,7 @@ import numpy as np
 
 from opamp._inference.noise import are_alike, floored, moderated
 from opamp._inference.symmetric.bulk import Bulk, measure_bulk
-from opamp._inference.symmetric.entries import Entries, Whitened
+from opamp._inference.symmetric.entries import MatrixEntries, WhitenedMatrix
 from opamp._matrices.low_rank import LowRank
 from opamp._support.types import Floats
 
@@ -40,7 +40,7 @@ _ROUNDED_DEGREE, _FEWEST_NODES = 1e-9, 4
 
 
 @dataclass(frozen=True)
-class Whitening:
+class MatrixWhitening:
     """A whitened matrix, with each active row's gain and its noise's variance, whose mean is 1."""
 
     bulk: Bulk
@@ -56,22 +56,24 @@ class Whitening:
         return self.bulk.deviation * scale / math.sqrt(len(view.active))
 
 
-def whiten(entries: Entries, stream: np.random.Generator) -> Whitening:
+def whiten(entries: MatrixEntries, stream: np.random.Generator) -> MatrixWhitening:
     """Measure the matrix, and again with better scales for as long as its noise is uneven."""
     if entries.degrees is not None:
         return _whiten_graph(entries, entries.degrees, stream)
     squares = np.ones(entries.size) if entries.squares is None else entries.squares
     active = np.flatnonzero(squares > _EMPTY * np.median(squares))
-    bulk = _measure(Whitened(entries, active, np.ones(len(active)), None, False), stream)
+    bulk = _measure(WhitenedMatrix(entries, active, np.ones(len(active)), None, False), stream)
     for _ in range(_MOST_ROUNDS):
         if (view := _better_view(bulk)) is None:
             break
         del bulk  # Two bases need not be held at once.
         bulk = _measure(view, stream)
-    return Whitening(bulk, 1 / bulk.view.scales, np.ones(len(active)), False)
+    return MatrixWhitening(bulk, 1 / bulk.view.scales, np.ones(len(active)), False)
 
 
-def _whiten_graph(entries: Entries, degrees: Floats, stream: np.random.Generator) -> Whitening:
+def _whiten_graph(
+    entries: MatrixEntries, degrees: Floats, stream: np.random.Generator
+) -> MatrixWhitening:
     # A loop says nothing of a node's community.
     linked = degrees - entries.loops
     active = np.flatnonzero(linked > _ROUNDED_DEGREE * degrees)
@@ -87,22 +89,22 @@ def _whiten_graph(entries: Entries, degrees: Floats, stream: np.random.Generator
     scales = np.sqrt((squares + 1) / 2)
     variances = (squares + min(_EXTRA_EDGES * edge, 1)) / (squares + 1)
     removed = (entries.loops - entries.centre) / entries.unit if entries.loops.any() else None
-    bulk = _measure(Whitened(entries, active, scales, removed, False), stream)
-    return Whitening(bulk, own / scales, variances / variances.mean(), True)
+    bulk = _measure(WhitenedMatrix(entries, active, scales, removed, False), stream)
+    return MatrixWhitening(bulk, own / scales, variances / variances.mean(), True)
 
 
-def _measure(view: Whitened, stream: np.random.Generator) -> Bulk:
+def _measure(view: WhitenedMatrix, stream: np.random.Generator) -> Bulk:
     """Measure on the narrow copy, unless that is or proves too coarse."""
     entries, least = view.entries, float(view.scales.min()) ** 2
     if entries.copy_serves(least):
-        bulk = measure_bulk(dataclasses.replace(view, rough=True), stream)
+        bulk = measure_bulk(dataclasses.replace(view, low_precision=True), stream)
         if entries.copy_serves(least * bulk.deviation):
             return bulk
         del bulk
     return measure_bulk(view, stream)
 
 
-def _better_view(bulk: Bulk) -> Whitened | None:
+def _better_view(bulk: Bulk) -> WhitenedMatrix | None:
     """Return the view that the residuals call for, unless it is as good as this one."""
     view, entries = bulk.view, bulk.view.entries
     values, vectors = bulk.outliers.values, bulk.outliers.vectors
@@ -116,7 +118,7 @@ def _better_view(bulk: Bulk) -> Whitened | None:
             return None
     if leverages.max() > max(_MOST_LEVERAGE, _UNUSUAL_LEVERAGE * leverages.mean()):
         values, vectors, leverages = values[:0], vectors[:0], np.zeros_like(leverages)
-    signal = LowRank(values - bulk.mean, view.spread_out(vectors * view.scales))
+    signal = LowRank(values - bulk.mean, view.scatter(vectors * view.scales))
     diagonal = entries.diagonal - signal.diagonal()
     before = np.square(view.scales)
     variances = _balance(bulk, signal, 1 - leverages)
@@ -127,7 +129,7 @@ def _better_view(bulk: Bulk) -> Whitened | None:
         diagonal = np.full(entries.size, null_value) if view.removed is None else view.removed
     if are_alike(variances, before) and _is_even(left / bulk.deviation):
         return None
-    return Whitened(entries, view.active, np.sqrt(variances), diagonal, False)
+    return WhitenedMatrix(entries, view.active, np.sqrt(variances), diagonal, False)
 
 
 def _balance(bulk: Bulk, signal: LowRank, kept: Floats) -> Floats:
@@ -138,7 +140,7 @@ def _balance(bulk: Bulk, signal: LowRank, kept: Floats) -> Floats:
     reach = (bulk.moment_edge - bulk.mean) / bulk.deviation - 2
     freedom = np.full(len(kept), max(len(kept) / (1 + reach**2), 1))
     for step in range(_MOST_SINKHORN_STEPS):
-        weights = None if np.ptp(variances) == 0 else view.spread_out(1 / variances[None])[0]
+        weights = None if np.ptp(variances) == 0 else view.scatter(1 / variances[None])[0]
         squares = view.entries.residual_squares(signal, weights)
         # Without the weighted squares, one step is all that can be taken.
         is_last = squares is None

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opamp._inference.tables.entries import Axis, Entries, Oriented
+from opamp._inference.tables.entries import Axis, Oriented, TableEntries
 from opamp._inference.tables.observed import Observed, completed_part, observed_part
-from opamp._inference.tables.whitening import Whitening
+from opamp._inference.tables.whitening import TableWhitening
 from opamp._matrices.arrays import as_float64
-from opamp._matrices.tables.interface import Standardisation, Table
 from opamp._support.types import Floats
+from opamp._tables.interface import Standardisation, Table
 
 # A table of up to this many entries can be copied densely, whatever its kind.
 _SMALL_TABLE = 1 << 23
@@ -41,7 +41,7 @@ class Baseline(NamedTuple):
     noise: float
 
 
-def pattern_matters(table: Table, whitening: Whitening) -> bool:
+def pattern_matters(table: Table, whitening: TableWhitening) -> bool:
     """Tell whether the pattern could add much noise or a false signal, and a copy is affordable."""
     rows, columns = whitening.view.shape
     observed = float(whitening.view.exact.rows.shares.mean())
@@ -54,35 +54,35 @@ def pattern_matters(table: Table, whitening: Whitening) -> bool:
 
 
 def complete(
-    table: Table, how: Standardisation, whitening: Whitening, rows: Axis, columns: Axis
-) -> tuple[Entries, int]:
+    table: Table, how: Standardisation, whitening: TableWhitening, rows: Axis, columns: Axis
+) -> tuple[TableEntries, int]:
     """Return a copy with the zero-filled table's mean and less noise, and its baseline's rank."""
     view = whitening.view
     # The fit is made in units of an observed entry's noise.
     row_noise = np.sqrt(view.row_variances / rows.shares)
     column_noise = np.sqrt(view.column_variances / columns.shares)
-    by_sample = {"row_noise": rows.spread_out(row_noise)}
+    by_sample = {"row_noise": rows.scatter(row_noise)}
     by_feature = {
         "centres": how.centres,
         "multipliers": how.multipliers,
-        "column_noise": columns.spread_out(column_noise),
+        "column_noise": columns.scatter(column_noise),
     }
     entries = Observed(
-        table.converted(observed_part, by_sample, by_feature), rows, columns, view.exact.reads
+        table.map_parts(observed_part, by_sample, by_feature), rows, columns, view.exact.reads
     )
     left, right, _ = _choose_baseline(entries, 1 / row_noise, whitening)
     del entries
 
-    by_sample |= {"left": rows.spread_out(left.T), "row_shares": rows.spread_out(rows.shares)}
-    by_feature["right"] = columns.spread_out(right.T)
-    by_feature["column_shares"] = columns.spread_out(columns.shares / columns.shares.mean())
-    copy = table.converted(completed_part, by_sample, by_feature)
+    by_sample |= {"left": rows.scatter(left.T), "row_shares": rows.scatter(rows.shares)}
+    by_feature["right"] = columns.scatter(right.T)
+    by_feature["column_shares"] = columns.scatter(columns.shares / columns.shares.mean())
+    copy = table.map_parts(completed_part, by_sample, by_feature)
     plain = Standardisation(np.zeros(columns.length), np.ones(columns.length), None)
-    exact = Oriented(copy.framed(plain), copy.by_features, rows, columns, view.exact.reads)
-    return Entries(exact, exact.with_stored(copy.squared(plain)), None), left.shape[1] - 1
+    exact = Oriented(copy.operator(plain), copy.by_features, rows, columns, view.exact.reads)
+    return TableEntries(exact, exact.with_stored(copy.squared(plain)), None), left.shape[1] - 1
 
 
-def _choose_baseline(entries: Observed, constant: Floats, whitening: Whitening) -> Baseline:
+def _choose_baseline(entries: Observed, constant: Floats, whitening: TableWhitening) -> Baseline:
     """Return the baseline of the lowest rank that fits as well as that of all the outliers."""
     lowest, highest = 1, len(whitening.values)
     best = _fit_baseline(entries, constant, whitening, highest)
@@ -122,7 +122,7 @@ def _has_blocks(gaps: Oriented) -> bool:
 
 
 def _fit_baseline(
-    entries: Observed, constant: Floats, whitening: Whitening, count: int
+    entries: Observed, constant: Floats, whitening: TableWhitening, count: int
 ) -> Baseline:
     """Fit probabilistic PCA of this rank, by variational Bayes."""
     rows, columns = whitening.view.shape

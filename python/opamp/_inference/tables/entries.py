@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._inference.spectrum import report_measuring
-from opamp._matrices.basis import project_out, spread_out
-from opamp._matrices.tables.framed import Framed
-from opamp._matrices.tables.interface import Rough
+from opamp._matrices.basis import project_out, scatter
 from opamp._support.progress import Report
 from opamp._support.types import Floats, Indices
 from opamp._support.vectors import root_mean_square
+from opamp._tables.interface import LowPrecision
+from opamp._tables.operators import RowOperator
 
 # An error of this share of the noise adds 1% to its variance.
-_ROUGH = 0.1
+_LOW_PRECISION_ERROR = 0.1
 # More vectors than this gain little from sharing a read, and each needs room on the longer side.
 _VECTORS_AT_ONCE = 16
 
@@ -53,9 +53,9 @@ class Axis:
         """Keep all, as wholly observed."""
         return cls.of(np.ones(length))
 
-    def spread_out(self, vectors: Floats) -> Floats:
+    def scatter(self, vectors: Floats) -> Floats:
         """Return the vectors at full length, with zeros where there is no data."""
-        return spread_out(vectors, self.active, self.length)
+        return scatter(vectors, self.active, self.length)
 
     def gather(self, vectors: Floats) -> Floats:
         """Return the part of full vectors where there is data."""
@@ -66,7 +66,7 @@ class Axis:
 class Oriented:
     """Stored rows as samples × features, on the active ones."""
 
-    stored: Framed
+    stored: RowOperator
     by_features: bool
     rows: Axis
     columns: Axis
@@ -79,14 +79,14 @@ class Oriented:
     def times(self, vectors: Floats) -> Floats:
         """Return ``vectors @ table.T``."""
         self.reads.count()
-        multiply = self.stored.multiply_transposed if self.by_features else self.stored.multiply
-        return self.rows.gather(multiply(self.columns.spread_out(vectors)))
+        multiply = self.stored.rmatmat if self.by_features else self.stored.matmat
+        return self.rows.gather(multiply(self.columns.scatter(vectors)))
 
     def transposed_times(self, vectors: Floats) -> Floats:
         """Return ``vectors @ table``."""
         self.reads.count()
-        multiply = self.stored.multiply if self.by_features else self.stored.multiply_transposed
-        return self.columns.gather(multiply(self.rows.spread_out(vectors)))
+        multiply = self.stored.matmat if self.by_features else self.stored.rmatmat
+        return self.columns.gather(multiply(self.rows.scatter(vectors)))
 
     def there_and_back(self, vectors: Floats, *, from_rows: bool) -> tuple[Floats, Floats]:
         """Return a product and the transposed product of that, in one read if the layout allows."""
@@ -95,48 +95,48 @@ class Oriented:
             return there, self.times(there) if from_rows else self.transposed_times(there)
         self.reads.count()
         near, far = (self.rows, self.columns) if from_rows else (self.columns, self.rows)
-        there, back = self.stored.exchange(
-            self.stored.all_rows, near.spread_out(vectors), keeps=True, spreads=True
+        there, back = self.stored.products(
+            self.stored.all_rows, near.scatter(vectors), forward=True, transposed=True
         )
         return far.gather(there), near.gather(back)
 
-    def with_stored(self, stored: Framed) -> Oriented:
+    def with_stored(self, stored: RowOperator) -> Oriented:
         """Return other entries in the same places."""
         return Oriented(stored, self.by_features, self.rows, self.columns, self.reads)
 
     def in_stored_order(self, by_row: Floats, by_column: Floats) -> tuple[Floats, Floats]:
         """Return numbers for the samples and the features as those for stored rows and columns."""
-        both = self.rows.spread_out(by_row), self.columns.spread_out(by_column)
+        both = self.rows.scatter(by_row), self.columns.scatter(by_column)
         return (both[1], both[0]) if self.by_features else both
 
 
 @dataclass(frozen=True)
-class Entries:
+class TableEntries:
     """The table, the squares of its entries, and a quicker form of it if there is one."""
 
     exact: Oriented
     squares: Oriented
-    rough: Rough | None
+    low_precision: LowPrecision | None
 
     def factors(self, row_variances: Floats, column_variances: Floats) -> tuple[Floats, Floats]:
         """Return what scales the stored rows and columns to noise of variance 1/n."""
         rows = len(row_variances)
         return self.exact.in_stored_order((rows * row_variances) ** -0.5, column_variances**-0.5)
 
-    def rough_serves(self, row_variances: Floats, column_variances: Floats) -> bool:
+    def low_precision_serves(self, row_variances: Floats, column_variances: Floats) -> bool:
         """Tell whether the quicker form's errors are small beside this noise."""
-        if (rough := self.rough) is None:
+        if (low_precision := self.low_precision) is None:
             return False
         by_row, by_column = self.factors(row_variances, column_variances)
         # A few coarse rows add little to the whole, as do a few coarse columns.
-        errors = root_mean_square(rough.row_errors * by_row) * root_mean_square(
-            rough.column_errors * by_column
+        errors = root_mean_square(low_precision.row_errors * by_row) * root_mean_square(
+            low_precision.column_errors * by_column
         )
-        rounding = rough.rounding * root_mean_square(by_row) * root_mean_square(by_column)
-        return max(errors, rounding) * math.sqrt(len(row_variances)) < _ROUGH
+        rounding = low_precision.rounding * root_mean_square(by_row) * root_mean_square(by_column)
+        return max(errors, rounding) * math.sqrt(len(row_variances)) < _LOW_PRECISION_ERROR
 
 
-class Whitened:
+class WhitenedTable:
     """Y = P diag(1/ρ) Z diag(1/κ)/√n, for rows' variances ρ² and columns' κ².
 
     P takes out the rows' gains, along which lies whatever error the columns' means have.
@@ -145,32 +145,38 @@ class Whitened:
     ----------
     gains, constant
         A row's share observed ÷ ρ, and the same as a unit vector.
-    exact, working
+    exact, low_precision
         Y before P, and the quickest form of that which is fine enough.
     """
 
-    def __init__(self, entries: Entries, row_variances: Floats, column_variances: Floats) -> None:
+    def __init__(
+        self, entries: TableEntries, row_variances: Floats, column_variances: Floats
+    ) -> None:
         self.row_variances, self.column_variances = row_variances, column_variances
         self.shape = rows, _ = entries.exact.shape
         self.gains = entries.exact.rows.shares / np.sqrt(row_variances)
         self.constant = self.gains[None] / math.sqrt(np.square(self.gains).sum())
         factors = entries.factors(row_variances, column_variances)
-        self.exact = self.working = entries.exact.with_stored(entries.exact.stored.scaled(*factors))
-        if entries.rough is not None and entries.rough_serves(row_variances, column_variances):
-            self.working = self.exact.with_stored(entries.rough.rows.scaled(*factors))
+        self.exact = self.low_precision = entries.exact.with_stored(
+            entries.exact.stored.scaled(*factors)
+        )
+        if entries.low_precision is not None and entries.low_precision_serves(
+            row_variances, column_variances
+        ):
+            self.low_precision = self.exact.with_stored(entries.low_precision.rows.scaled(*factors))
         self.on_rows = rows <= self.shape[1]
         self.means = self.exact.transposed_times(self.constant)
-        self._working_means = self.means
-        if self.working is not self.exact:
-            self._working_means = self.working.transposed_times(self.constant)
+        self._low_precision_means = self.means
+        if self.low_precision is not self.exact:
+            self._low_precision_means = self.low_precision.transposed_times(self.constant)
 
     def times(self, vectors: Floats) -> Floats:
         """Return ``vectors @ Y.T``."""
-        return project_out(self.working.times(vectors), self.constant)
+        return project_out(self.low_precision.times(vectors), self.constant)
 
     def transposed_times(self, vectors: Floats) -> Floats:
         """Return ``vectors @ Y``."""
-        return self.working.transposed_times(project_out(vectors, self.constant))
+        return self.low_precision.transposed_times(project_out(vectors, self.constant))
 
     def normal(self, vectors: Floats) -> Floats:
         """Return the products with Y Yᵀ or YᵀY, whichever is the smaller."""
@@ -178,7 +184,9 @@ class Whitened:
         return np.concatenate(
             [
                 self._there_and_back(
-                    self.working, self._working_means, vectors[at : at + _VECTORS_AT_ONCE]
+                    self.low_precision,
+                    self._low_precision_means,
+                    vectors[at : at + _VECTORS_AT_ONCE],
                 )[1]
                 for at in starts
             ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from opamp._inference.outliers import EDGE_PER_WIDENING, NOISE_REACH
 from opamp._inference.spectrum import Spectrum, probe_moments
-from opamp._inference.tables.entries import Whitened
+from opamp._inference.tables.entries import WhitenedTable
 from opamp._support.types import Floats
 
 # A bulk this much wider than independent noise's, or more values than this just beyond its edge,
@@ -26,7 +26,11 @@ def noise_edge(shape: tuple[int, int], level: float) -> tuple[float, float]:
 
 
 def count_faint(
-    view: Whitened, spectrum: Spectrum, outliers: Floats, level: float, stream: np.random.Generator
+    view: WhitenedTable,
+    spectrum: Spectrum,
+    outliers: Floats,
+    level: float,
+    stream: np.random.Generator,
 ) -> int:
     """Return how many of the bulk's top values independent noise would hardly ever reach."""
     (edge, scale), values = noise_edge(view.shape, level), spectrum.bulk.values

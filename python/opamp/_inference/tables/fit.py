@@ -15,11 +15,11 @@ from opamp._inference.tables.entries import Reads
 from opamp._inference.tables.model import TableModel
 from opamp._inference.tables.prepare import Prepared, prepare
 from opamp._inference.tables.scorer import Scorer
-from opamp._inference.tables.whitening import Whitening, singular_vectors
+from opamp._inference.tables.whitening import TableWhitening, singular_vectors
 from opamp._matrices.basis import combinations, inner_products
-from opamp._matrices.tables.interface import Table
 from opamp._support.progress import Report, stage
 from opamp._support.types import Floats
+from opamp._tables.interface import Table
 
 # A singular value under this share of the first is rounding, and its vectors mean nothing.
 _ROUNDING = 1e-7
@@ -68,28 +68,28 @@ def fit_table(table: Table, wanted: int | None, seed: int, report: Report) -> Ta
     units = 1 / columns.gather(how.multipliers)
     loadings, offsets = _loadings(whitening, run, scores)
     components = np.zeros((len(plain), columns.length))
-    components[:rank] = columns.spread_out(loadings[:rank] * units)
-    mean = how.centres + columns.spread_out(offsets * units)
+    components[:rank] = columns.scatter(loadings[:rank] * units)
+    mean = how.centres + columns.scatter(offsets * units)
 
     # New rows are weighted as the columns were in the run, and not by an estimate that may be zero.
-    spreads = np.sqrt(whitening.view.column_variances / columns.shares)
-    variances = np.square(row_noise) * np.square(column_noise / spreads).mean()
+    deviations = np.sqrt(whitening.view.column_variances / columns.shares)
+    variances = np.square(row_noise) * np.square(column_noise / deviations).mean()
     logs = np.log(variances)
     scorer = Scorer(
         mean,
-        columns.spread_out(1 / (spreads * units)),
-        columns.spread_out(loadings[:rank] / spreads),
+        columns.scatter(1 / (deviations * units)),
+        columns.scatter(loadings[:rank] / deviations),
         scores.prior.mapped(np.eye(rank, run.count)) if scores else None,
         Variances(float(logs.mean()), float(logs.std())),
-        columns.spread_out(weights[rank:] * spreads),
+        columns.scatter(weights[rank:] * deviations),
     )
     all_rows = np.ones(rows.length)
     all_rows[rows.active] = row_noise
-    noise = (all_rows, columns.spread_out(column_noise * units))
+    noise = (all_rows, columns.scatter(column_noise * units))
     return TableFit(
         found,
         run,
-        rows.spread_out(plain),
+        rows.scatter(plain),
         components,
         mean,
         *noise,
@@ -122,7 +122,7 @@ def _plain_scores(model: TableModel, count: int) -> tuple[Floats, Floats]:
     return scores, weights
 
 
-def _observed_noise(whitening: Whitening) -> tuple[Floats, Floats]:
+def _observed_noise(whitening: TableWhitening) -> tuple[Floats, Floats]:
     """Return the factors of an observed entry's deviation, the rows' with a median of 1."""
     table, noise = whitening.view.exact, whitening.noise
     rows = np.sqrt(noise.rows / table.rows.shares)
@@ -131,7 +131,7 @@ def _observed_noise(whitening: Whitening) -> tuple[Floats, Floats]:
     return rows / median, columns * median
 
 
-def _loadings(whitening: Whitening, run: Run, scores: Scores | None) -> tuple[Floats, Floats]:
+def _loadings(whitening: TableWhitening, run: Run, scores: Scores | None) -> tuple[Floats, Floats]:
     """Return the loadings and the means of the standardised columns."""
     view = whitening.view
     shares, size = view.exact.columns.shares, view.shape[0]

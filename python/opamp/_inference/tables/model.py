@@ -14,10 +14,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from opamp._inference.mixture import Mixture
-from opamp._inference.model import LEAST_STRENGTH, Model, count_modelled
+from opamp._inference.model import LEAST_STRENGTH, SignalModel, count_modelled
 from opamp._inference.side import Side
 from opamp._inference.tables.faint import noise_edge
-from opamp._inference.tables.whitening import Whitening, column_signs, singular_vectors
+from opamp._inference.tables.whitening import TableWhitening, column_signs, singular_vectors
 from opamp._matrices.basis import combinations, inner_products, project_out
 from opamp._support.types import Floats
 
@@ -36,10 +36,10 @@ def plain_errors(strengths: Floats, ratio: float) -> Floats:
     return (1 + squares) / (squares * (ratio * squares + 1))
 
 
-class TableModel(Model):
+class TableModel(SignalModel):
     """`wanted` is the caller's k. The rows of `right` are the plain vectors' partners."""
 
-    def __init__(self, whitening: Whitening, wanted: int | None) -> None:
+    def __init__(self, whitening: TableWhitening, wanted: int | None) -> None:
         self.whitening, view, spectrum = whitening, whitening.view, whitening.spectrum
         rows, columns = view.shape
         self.gains, self.outliers, self._ratio = view.gains, spectrum.high, columns / rows

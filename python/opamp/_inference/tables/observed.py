@@ -9,9 +9,9 @@ import numpy as np
 
 from opamp._inference.tables.entries import Axis, Oriented, Reads
 from opamp._matrices.arrays import row_blocks
-from opamp._matrices.tables.dense import DenseTable
-from opamp._matrices.tables.interface import Table, Totals
 from opamp._support.types import Floats
+from opamp._tables.dense import DenseTable
+from opamp._tables.interface import Table, Totals
 
 
 class Observed:
@@ -37,22 +37,22 @@ class Observed:
         own, other = (self._rows, self._columns) if for_rows else (self._columns, self._rows)
         size, work = factors.shape[1], partial(_sums, for_rows=for_rows)
         given = {
-            "factors": other.spread_out(factors.T),
-            "squares": other.spread_out(squares.reshape(len(squares), -1).T),
+            "factors": other.scatter(factors.T),
+            "squares": other.scatter(squares.reshape(len(squares), -1).T),
         }
         if for_rows:
-            totals = self._table.over_parts(work, {}, given).by_sample
+            totals = self._table.map_reduce(work, {}, given).by_sample
         else:
-            totals = self._table.over_parts(work, given, {}).by_feature
+            totals = self._table.map_reduce(work, given, {}).by_feature
         totals = own.gather(totals).T
         return totals[:, size:].reshape(-1, size, size), totals[:, :size]
 
     def residual_squares(self, left: Floats, right: Floats) -> float:
         """Return the sum of the squares that ``left @ right.T`` leaves."""
         self._reads.count()
-        by_sample = {"left": self._rows.spread_out(left.T)}
-        by_feature = {"right": self._columns.spread_out(right.T)}
-        return float(self._table.over_parts(_squares, by_sample, by_feature).by_sample.sum())
+        by_sample = {"left": self._rows.scatter(left.T)}
+        by_feature = {"right": self._columns.scatter(right.T)}
+        return float(self._table.map_reduce(_squares, by_sample, by_feature).by_sample.sum())
 
 
 def _sums(part: Table, factors: Floats, squares: Floats, *, for_rows: bool) -> Totals:

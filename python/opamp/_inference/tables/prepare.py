@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._inference.tables.completion import complete, pattern_matters
-from opamp._inference.tables.entries import Axis, Entries, Oriented, Reads
-from opamp._inference.tables.whitening import Whitening, whiten
-from opamp._matrices.tables.interface import Standardisation, Table
-from opamp._matrices.tables.moments import measure_features
-from opamp._matrices.tables.standard import StandardTable
+from opamp._inference.tables.entries import Axis, Oriented, Reads, TableEntries
+from opamp._inference.tables.whitening import TableWhitening, whiten
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats
+from opamp._tables.interface import Standardisation, Table
+from opamp._tables.moments import measure_features
+from opamp._tables.standard import StandardTable
 
 # A baseline of too low a rank leaves some of the pattern, and shows the signals that it lacked.
 _MOST_COMPLETIONS = 3
@@ -29,7 +29,7 @@ class Prepared:
     how: Standardisation
     rows: Axis
     columns: Axis
-    whitening: Whitening | None
+    whitening: TableWhitening | None
 
 
 def prepare(table: Table, seed: int, reads: Reads) -> Prepared:
@@ -40,7 +40,7 @@ def prepare(table: Table, seed: int, reads: Reads) -> Prepared:
     standard = StandardTable(table, moments, center=True, scale=True)
     how = dataclasses.replace(standard.how, multipliers=standard.how.multipliers * standard.unit)
     rows, columns = (Axis.whole(length) for length in table.shape)
-    exact = Oriented(table.framed(how), table.by_features, rows, columns, reads)
+    exact = Oriented(table.operator(how), table.by_features, rows, columns, reads)
     row_shares, column_shares = np.ones(table.shape[0]), np.sign(how.multipliers)
     if moments.missing:
         row_shares, column_shares = _observed_shares(exact.with_stored(table.gaps()), column_shares)
@@ -49,12 +49,16 @@ def prepare(table: Table, seed: int, reads: Reads) -> Prepared:
         return Prepared(how, rows, columns, None)
 
     exact = dataclasses.replace(exact, rows=rows, columns=columns)
-    if (rough := standard.rough(copy)) is not None:
+    if (low_precision := standard.low_precision(copy)) is not None:
         grown = np.full(table.stored_shape[0], standard.unit)
-        scaled = rough.rows.scaled(grown, np.ones(table.stored_shape[1]))
-        rough = dataclasses.replace(rough, rows=scaled, row_errors=rough.row_errors * grown)
+        scaled = low_precision.rows.scaled(grown, np.ones(table.stored_shape[1]))
+        low_precision = dataclasses.replace(
+            low_precision, rows=scaled, row_errors=low_precision.row_errors * grown
+        )
     stream = random_stream(seed, "spectrum")
-    whitening = whiten(Entries(exact, exact.with_stored(table.squared(how)), rough), stream)
+    whitening = whiten(
+        TableEntries(exact, exact.with_stored(table.squared(how)), low_precision), stream
+    )
     for _ in range(_MOST_COMPLETIONS if moments.missing else 0):
         if not pattern_matters(table, whitening):
             break

@@ -9,7 +9,7 @@ import numpy as np
 
 from opamp._inference.mixture import matrix_power
 from opamp._inference.noise import moderated
-from opamp._inference.tables.entries import Entries, Whitened
+from opamp._inference.tables.entries import TableEntries, WhitenedTable
 from opamp._matrices.basis import combinations, inner_products, lengths
 from opamp._support.types import Floats
 
@@ -42,7 +42,7 @@ class Projection(NamedTuple):
     columns: Squares
 
 
-def project(entries: Entries, view: Whitened, vectors: Floats) -> Projection:
+def project(entries: TableEntries, view: WhitenedTable, vectors: Floats) -> Projection:
     """Project on vectors of the shorter side. Their own error then counts only in second order."""
     far, back = view.exactly_there_and_back(vectors)
     values = lengths(far)
@@ -61,7 +61,7 @@ def project(entries: Entries, view: Whitened, vectors: Floats) -> Projection:
     return Projection(left, right, values, _without(rows, by_row), _without(columns, by_column))
 
 
-def measure_noise(view: Whitened, fit: Projection) -> tuple[float, Noise]:
+def measure_noise(view: WhitenedTable, fit: Projection) -> tuple[float, Noise]:
     """Return the variance of the view's noise × n, and the noise of the table behind the view."""
     (rows, columns), count, table = view.shape, len(fit.values), view.exact
     level = float(fit.rows.left.sum()) * rows / max((rows - 1 - count) * (columns - count), 1)

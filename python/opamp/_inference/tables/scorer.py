@@ -10,9 +10,9 @@ from opamp._inference.mixture import Mixture, Noisy, matrix_power
 from opamp._inference.noise import LEAST_VARIANCE, Variances
 from opamp._inference.tables.entries import Axis, Oriented, Reads
 from opamp._matrices.basis import combinations, inner_products
-from opamp._matrices.tables.interface import Standardisation, Table
 from opamp._solvers.small_algebra import one_blas_thread
 from opamp._support.types import Floats, Indices
+from opamp._tables.interface import Standardisation, Table
 
 # Rows with gaps each need a k × k matrix, and are taken so many of those numbers at a time.
 _BATCH_ENTRIES = 1 << 22
@@ -47,7 +47,7 @@ class Scorer:
         """Return the scores as rows. They are not finite if an entry is infinite."""
         how = Standardisation(self.centres, self.multipliers, self.centres)
         rows, columns = (Axis.whole(length) for length in table.shape)
-        exact = Oriented(table.framed(how), table.by_features, rows, columns, Reads())
+        exact = Oriented(table.operator(how), table.by_features, rows, columns, Reads())
         products = exact.times(np.concatenate([self.loadings, self.plain]))
         if self.prior is None or not np.isfinite(products).all():
             return products
@@ -97,9 +97,9 @@ class Scorer:
             precisions += np.eye(size)
             own = sums[:, part].T[:, :, None]
             guesses = np.linalg.solve(precisions + ridge, own)
-            misfits = own - precisions @ guesses
-            seen[:, part] = (shares[part, None, None] * guesses + misfits)[:, :, 0].T
-            fitted[part] = (guesses * (own + misfits)).sum(axis=(1, 2))
+            residuals = own - precisions @ guesses
+            seen[:, part] = (shares[part, None, None] * guesses + residuals)[:, :, 0].T
+            fitted[part] = (guesses * (own + residuals)).sum(axis=(1, 2))
         return seen, fitted
 
 

@@ -15,7 +15,7 @@ from opamp._inference.model import MOST_COMPONENTS
 from opamp._inference.noise import are_alike, floored, moderated
 from opamp._inference.outliers import Rules
 from opamp._inference.spectrum import Spectrum
-from opamp._inference.tables.entries import Entries, Whitened
+from opamp._inference.tables.entries import TableEntries, WhitenedTable
 from opamp._inference.tables.faint import count_faint, noise_edge
 from opamp._inference.tables.residuals import Noise, measure_noise, project
 from opamp._matrices.basis import lengths
@@ -33,7 +33,7 @@ _SLIGHT_EXCESS = 0.15
 
 
 @dataclass(frozen=True)
-class Whitening:
+class TableWhitening:
     """A whitened table, with its outliers' unit vectors and what they leave.
 
     Attributes
@@ -44,7 +44,7 @@ class Whitening:
         The best estimate of the noise, whether or not the view's scales follow it.
     """
 
-    view: Whitened
+    view: WhitenedTable
     spectrum: Spectrum
     left: Floats
     right: Floats
@@ -66,7 +66,7 @@ class Whitening:
         return float(self.spectrum.nodes.values[count]) * self.level / (level * self.edge) - 1
 
 
-def whiten(entries: Entries, stream: np.random.Generator) -> Whitening:
+def whiten(entries: TableEntries, stream: np.random.Generator) -> TableWhitening:
     """Measure the table, and again with better scales for as long as its noise is uneven."""
     whole, shares = _balance(entries), entries.exact.rows.shares
     found = _measure(entries, whole, stream)
@@ -74,15 +74,17 @@ def whiten(entries: Entries, stream: np.random.Generator) -> Whitening:
         view, noise = found.view, found.noise
         rows = floored(_bounded(noise.rows / shares, whole.rows / shares, found.left)) * shares
         columns = _bounded(noise.columns, whole.columns, found.right)
-        too_rough = view.working is not view.exact and not entries.rough_serves(rows, columns)
+        too_imprecise = view.low_precision is not view.exact and not entries.low_precision_serves(
+            rows, columns
+        )
         even = are_alike(rows, view.row_variances) and are_alike(columns, view.column_variances)
-        if even and not too_rough:
+        if even and not too_imprecise:
             break
         other = _measure(entries, Noise(rows, columns), stream)
         # Residuals that stay correlated are no noise to weight by, and would draw the components
         # towards whichever columns they already fit.
         count = min(len(found.values), len(other.values))
-        if not too_rough and other.excess(count) > max(found.excess(count) / 2, _SLIGHT_EXCESS):
+        if not too_imprecise and other.excess(count) > max(found.excess(count) / 2, _SLIGHT_EXCESS):
             break
         found = other
     near = found.left if found.view.on_rows else found.right
@@ -92,7 +94,7 @@ def whiten(entries: Entries, stream: np.random.Generator) -> Whitening:
     return found
 
 
-def singular_vectors(view: Whitened, vectors: Floats) -> tuple[Floats, Floats, Floats]:
+def singular_vectors(view: WhitenedTable, vectors: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the left and right vectors and the values, given those of the shorter side."""
     other = (view.transposed_times if view.on_rows else view.times)(vectors)
     values = lengths(other)
@@ -106,7 +108,7 @@ def column_signs(right: Floats) -> Floats:
     return np.array([peak_sign(vector) for vector in right])[:, None]
 
 
-def _balance(entries: Entries) -> Noise:
+def _balance(entries: TableEntries) -> Noise:
     """Return the variances that make every row and column of the scaled squares sum alike."""
     (rows, columns), shares = entries.exact.shape, entries.exact.rows.shares
 
@@ -124,8 +126,8 @@ def _balance(entries: Entries) -> Noise:
     return Noise(np.maximum(scales.rows, by_row(scales.columns)), scales.columns)
 
 
-def _measure(entries: Entries, scales: Noise, stream: np.random.Generator) -> Whitening:
-    view = Whitened(entries, scales.rows, scales.columns)
+def _measure(entries: TableEntries, scales: Noise, stream: np.random.Generator) -> TableWhitening:
+    view = WhitenedTable(entries, scales.rows, scales.columns)
     rows, columns = view.shape
     avoided = view.constant if view.on_rows else np.empty((0, columns))
     short, long = sorted((rows - 1, columns))
@@ -134,9 +136,11 @@ def _measure(entries: Entries, scales: Noise, stream: np.random.Generator) -> Wh
     return _describe(entries, view, spectrum)
 
 
-def _describe(entries: Entries, view: Whitened, spectrum: Spectrum) -> Whitening:
+def _describe(entries: TableEntries, view: WhitenedTable, spectrum: Spectrum) -> TableWhitening:
     fit = project(entries, view, spectrum.leading(spectrum.high)[1])
-    return Whitening(view, spectrum, fit.left, fit.right, fit.values, *measure_noise(view, fit))
+    return TableWhitening(
+        view, spectrum, fit.left, fit.right, fit.values, *measure_noise(view, fit)
+    )
 
 
 def _bounded(noise: Floats, whole: Floats, vectors: Floats) -> Floats:

@@ -52,7 +52,7 @@ def run(
     corrections = Corrections(recipe, probes, random_stream(seed, "trace probes"))
     with during_step(0):
         first = recipe.terms(0) if steps else None
-    matrix.survey()
+    matrix.statistics()
     return _Engine(matrix, recipe, corrections, noise).steps(steps, first)
 
 

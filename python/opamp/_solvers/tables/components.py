@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opamp._matrices.basis import combinations, inner_products, lengths
-from opamp._matrices.tables.framed import Framed
-from opamp._matrices.tables.standard import StandardTable
 from opamp._solvers.criterion import ROUNDING
 from opamp._solvers.driver import Solution
 from opamp._solvers.tables.reader import SHARE_OF_FIRST, NormalReader
 from opamp._support.types import Floats
+from opamp._tables.operators import RowOperator
+from opamp._tables.standard import StandardTable
 
 # Scores that come from products with X Xᵀ must move no residual by more than this share of `tol`.
 _NEGLIGIBLE = 1e-3
@@ -34,7 +34,7 @@ def from_features(solution: Solution, reader: NormalReader) -> Triplets:
 
 
 def from_samples(
-    solution: Solution, reader: NormalReader, table: StandardTable, fine: Framed
+    solution: Solution, reader: NormalReader, table: StandardTable, fine: RowOperator
 ) -> Triplets:
     """Complete eigenvectors u of X Xᵀ. The residual of v = Xᵀu/σ is no larger than theirs.
 
@@ -51,8 +51,8 @@ def from_samples(
         # Subtracting before the product leaves it only the residual, of which few digits matter.
         squares = np.square(lengths(scores))
         remainders = scores - combinations(squares[:, None] * mixing, vectors)
-        misfits = lengths(table.loadings_of(remainders, fine))
-        return Triplets(components, scores, misfits / squares)
+        residual_norms = lengths(table.loadings_of(remainders, fine))
+        return Triplets(components, scores, residual_norms / squares)
     # Beyond the rank a loading is only rounding, and what QR leaves of it is in the null space.
     components = np.ascontiguousarray(np.linalg.qr(loadings.T)[0].T)
     del loadings

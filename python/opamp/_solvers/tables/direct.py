@@ -12,12 +12,12 @@ import numpy as np
 
 from opamp import _core
 from opamp._matrices.basis import combinations, inner_products, orthonormal
-from opamp._matrices.tables.interface import Standardisation, Table, Totals
-from opamp._matrices.tables.standard import StandardTable, standard_block
 from opamp._solvers.solver import Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
 from opamp._support.progress import Report, ignore_progress
 from opamp._support.types import Floats
+from opamp._tables.interface import Standardisation, Table, Totals
+from opamp._tables.standard import StandardTable, standard_block
 
 #: A decomposition holds this many matrices of the shorter side's size, its block included.
 COPIES = 6
@@ -33,7 +33,7 @@ _Blocks: TypeAlias = Callable[[int], Iterator[Floats]]
 
 
 class Direct(Solver):
-    """It decomposes as it is made. If `rough`, the Gram matrix is first tried in float32.
+    """It decomposes as it is made. If `low_precision`, the Gram matrix is first tried in float32.
 
     Attributes
     ----------
@@ -51,12 +51,12 @@ class Direct(Solver):
         report: Report,
         *,
         on_features: bool,
-        rough: bool,
+        low_precision: bool,
     ) -> None:
         self._table, self._reader, self._count = table, reader, count
         self._report, self._on_features = report, on_features
         self.is_final = True
-        if rough:
+        if low_precision:
             values, vectors = self._by_gram_matrix(np.float32)
             gap = values[count - 1] - values[count]
             self.is_final = not gap > _GAP_IN_ERRORS * _FLOAT32_ERROR * values[0]
@@ -73,14 +73,14 @@ class Direct(Solver):
     def step(self, goals: Floats, passes: float) -> None:
         return None
 
-    def anchor(self, products: Floats) -> Proposal | None:
+    def refine(self, products: Floats) -> Proposal | None:
         """Take a step of Newton's method, for which the rough decomposition is the inverse."""
         if self.is_final:
             return None
         values, mixing, vectors, _ = _core.rayleigh_ritz(self._vectors, products)
-        misfits = combinations(mixing, products) - values[:, None] * vectors
+        residual_norms = combinations(mixing, products) - values[:, None] * vectors
         others, gaps = self._basis[self._count :], values[:, None] - self._values[self._count :]
-        steps = combinations(inner_products(misfits, others) / gaps, others)
+        steps = combinations(inner_products(residual_norms, others) / gaps, others)
         self._vectors = orthonormal(vectors + steps)
         return Proposal(values, self._vectors, np.zeros(self._count))
 
@@ -104,8 +104,8 @@ class Direct(Solver):
         self._reader.passes += 1
         work = partial(_totals, reduce=reduce, on_features=self._on_features)
         arrays = {name: array for name, array in vars(how).items() if array is not None}
-        if table.is_spread and table.by_features != self._on_features:
-            totals = table.over_parts(work, {}, arrays, merge)
+        if table.is_distributed and table.by_features != self._on_features:
+            totals = table.map_reduce(work, {}, arrays, merge)
         else:
             totals = work(table, report=self._report, **arrays)
         return totals.by_feature if self._on_features else totals.by_sample

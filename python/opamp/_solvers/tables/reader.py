@@ -10,13 +10,13 @@ import numpy as np
 from opamp._matrices.basis import combinations, inner_products
 from opamp._matrices.interface import Approximation
 from opamp._matrices.summary import Summary
-from opamp._matrices.tables.framed import Exchanged
-from opamp._matrices.tables.interface import Rough
-from opamp._matrices.tables.normal import Normal
 from opamp._solvers.criterion import ROUNDING, Criterion
 from opamp._solvers.reader import Reader
 from opamp._solvers.tables.stepper import TableStepper
 from opamp._support.types import Floats
+from opamp._tables.interface import LowPrecision
+from opamp._tables.normal import Normal
+from opamp._tables.operators import Products
 
 #: Products err by the rounding of σ₁², so a later component is judged by no less than this share.
 SHARE_OF_FIRST = 1e-8
@@ -57,7 +57,7 @@ class NormalReader(Reader):
     """Multiplies by the normal matrix of a table whose norm is 1, or by that of a rough form."""
 
     # An exact read costs eight rough ones. Three more of those double what an anchor gains.
-    anchor_delay = 0.2
+    refine_delay = 0.2
 
     def __init__(self, normal: Normal, tol: float, trace: float = 1.0) -> None:
         size, other = normal.shape[0], normal.rows.shape[1 if normal.crossed else 0]
@@ -68,18 +68,23 @@ class NormalReader(Reader):
         )
         super().__init__(normal, summary, 1.0, tol)
         self.normal = normal
-        self._latest: tuple[Floats, Exchanged] | None = None
+        self._latest: tuple[Floats, Products] | None = None
 
-    def use_rough(self, rough: Rough) -> None:
+    def use_low_precision(self, low_precision: LowPrecision) -> None:
         """Work on a quicker form from now on."""
         crossed = self.normal.crossed
-        self._rounding = rough.rounding
+        self._rounding = low_precision.rounding
         # The standard deviation of an entry's error, where it is typical and where it is worst.
-        errors = (rough.row_errors, rough.column_errors)
+        errors = (low_precision.row_errors, low_precision.column_errors)
         self._typical = math.prod(math.sqrt(np.square(part).mean()) for part in errors)
         self._worst = math.prod(float(part.max()) for part in errors)
         self.use(
-            Approximation(Normal(rough.rows, rough.vector_cost, crossed=crossed), 0.0, 0.0, 0.0)
+            Approximation(
+                Normal(low_precision.rows, low_precision.vector_cost, crossed=crossed),
+                0.0,
+                0.0,
+                0.0,
+            )
         )
         self.aim_at(np.ones(1))
 
@@ -107,23 +112,25 @@ class NormalReader(Reader):
     def multiply_exactly(self, vectors: Floats) -> Floats:
         self._latest = None
         self._latest = (vectors, self.read_both_ways(vectors))
-        return self._latest[1].sums / self.unit
+        return self._latest[1].transposed / self.unit
 
-    def read_both_ways(self, vectors: Floats, *, exactly: bool = True) -> Exchanged:
+    def read_both_ways(self, vectors: Floats, *, exactly: bool = True) -> Products:
         """Return both products with the table or its working form, in its own units."""
         self.passes += self.normal.passes_for(len(vectors))
-        return (self.normal if exactly else self._working_normal).exchange(vectors, keeps=True)
+        return (self.normal if exactly else self._low_precision_normal).products(
+            vectors, forward=True
+        )
 
     def run_blocks(self, stepper: TableStepper, blocks: list[slice]) -> None:
         """Update every row of the working form."""
-        stepper.rider = rider = self.rider
-        self.passes += self._working_normal.rows.run_pass(stepper, blocks)
-        if rider is not None and rider.is_done():
-            self.rider = None
+        stepper.fused_check = fused_check = self.fused_check
+        self.passes += self._low_precision_normal.rows.run_pass(stepper, blocks)
+        if fused_check is not None and fused_check.is_done():
+            self.fused_check = None
 
     @property
-    def _working_normal(self) -> Normal:
-        return cast(Normal, self.working)
+    def _low_precision_normal(self) -> Normal:
+        return cast(Normal, self.low_precision)
 
     def products_of(self, vectors: Floats) -> tuple[Floats, Floats, Floats]:
         """Return vectors that the last exact read spans, to rounding, and both their products.
@@ -134,5 +141,5 @@ class NormalReader(Reader):
         (read, done), self._latest = self._latest, None
         weights = inner_products(vectors, read) @ np.linalg.inv(inner_products(read, read))
         weights[np.abs(weights) < _ROUNDED_WEIGHT] = 0
-        along, sums = (combinations(weights, part) for part in done)
-        return combinations(weights, read), along, sums
+        forward, sums = (combinations(weights, part) for part in done)
+        return combinations(weights, read), forward, sums

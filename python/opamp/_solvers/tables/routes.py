@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from opamp._matrices.basis import orthonormal
-from opamp._matrices.tables.interface import Table
 from opamp._solvers.criterion import Criterion
 from opamp._solvers.krylov import Krylov
 from opamp._solvers.solver import Block, Solver
@@ -13,6 +12,7 @@ from opamp._solvers.tables import direct
 from opamp._solvers.tables.reader import NormalReader
 from opamp._solvers.tables.sweeps import TableSweeps
 from opamp._support.memory import free_memory
+from opamp._tables.interface import Table
 
 # Seconds on two cores, as `Table.seconds` has them: for each multiplication in forming a Gram
 # matrix, for each entry in standardising a block, and for each m³ in decomposing a side of m.
@@ -44,7 +44,7 @@ _BLOCK_COST, _WIDEST_BLOCK = 0.75, 10
 def suits_direct(table: Table, count: int, *, may_copy: bool) -> bool:
     """Tell whether LAPACK on the shorter side is fastest, and within the memory's limit."""
     short, long = sorted(table.shape)
-    if table.is_spread and count < _MANY_COMPONENTS * short:
+    if table.is_distributed and count < _MANY_COMPONENTS * short:
         # Each part returns a Gram matrix, or else its entries would have to travel.
         rows, columns = table.stored_shape
         if rows < _TALL * columns:
@@ -84,7 +84,7 @@ def first_solver(
     table: Table, reader: NormalReader, criterion: Criterion, stream: np.random.Generator
 ) -> tuple[Solver, Block]:
     """Return an iterative solver and its opening."""
-    count, cost = criterion.count, reader.working.vector_cost
+    count, cost = criterion.count, reader.low_precision.vector_cost
     solver: Solver
     quicker = (
         not reader.on_copy
@@ -93,7 +93,7 @@ def first_solver(
     )
     # Only sweeps can go on while a worker is late.
     if (
-        (quicker or table.is_spread)
+        (quicker or table.is_distributed)
         and not reader.normal.crossed
         and count <= min(_WIDEST_SWEEP, min(table.shape) / _ROWS_PER_OUTLIER)
     ):

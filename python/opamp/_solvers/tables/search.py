@@ -6,10 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._matrices.tables.interface import Table
-from opamp._matrices.tables.moments import measure_features
-from opamp._matrices.tables.normal import Normal
-from opamp._matrices.tables.standard import StandardTable
 from opamp._solvers.driver import Driver
 from opamp._solvers.solver import Block, Method, Solver
 from opamp._solvers.tables.components import Triplets, from_features, from_samples
@@ -19,6 +15,10 @@ from opamp._solvers.tables.routes import first_solver, suits_crossing, suits_dir
 from opamp._solvers.tables.tiers import Tiers, hides_values
 from opamp._support.progress import Report
 from opamp._support.seeds import random_stream
+from opamp._tables.interface import Table
+from opamp._tables.moments import measure_features
+from opamp._tables.normal import Normal
+from opamp._tables.standard import StandardTable
 
 # On the samples' side the residuals get this much room, for making the components orthogonal.
 _ROOM = 0.95
@@ -77,14 +77,16 @@ def find_components(
     solver: Solver
     if directly:
         in_float32 = suits_float32(source, count)
-        solver = Direct(table, reader, count, report, on_features=on_features, rough=in_float32)
+        solver = Direct(
+            table, reader, count, report, on_features=on_features, low_precision=in_float32
+        )
         opening, fine = Block(np.empty((0, reader.size))), table.rows
         criterion = SquaredCriterion(reader, count, _DIRECT_TOLERANCE if solver.is_final else goal)
     else:
-        if (rough := table.rough(copy)) is not None:
-            reader.use_rough(rough)
-        fine = rough.rows if rough is not None and copy is None else table.rows
-        del copy, rough
+        if (low_precision := table.low_precision(copy)) is not None:
+            reader.use_low_precision(low_precision)
+        fine = low_precision.rows if low_precision is not None and copy is None else table.rows
+        del copy, low_precision
         criterion = SquaredCriterion(reader, count, goal)
         solver, opening = first_solver(source, reader, criterion, stream)
     # On the samples' side, measuring the components takes up to two more reads.

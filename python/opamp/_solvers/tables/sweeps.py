@@ -11,8 +11,8 @@ from opamp import _core
 from opamp._iterators.block_sphere import inverse_root
 from opamp._iterators.table_recursion import TableRecursion
 from opamp._matrices.basis import combinations, inner_products, lengths
-from opamp._solvers.anchored import Anchor
 from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, implied_strength
+from opamp._solvers.corrected_product import ExactProducts
 from opamp._solvers.solver import BASIS_BYTES, Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
 from opamp._solvers.tables.stepper import TableStepper
@@ -22,7 +22,7 @@ from opamp._theory.schedules import block_bounds
 # More blocks save few passes, and each keeps a block of vectors.
 _MOST_BLOCKS, _FEWEST_BLOCKS = 16, 4
 # Near the fixed point, a misfit is about this share of the last sweep's movement × the gap.
-_MISFIT_PER_MOVEMENT = 0.5
+_RESIDUAL_PER_MOVEMENT = 0.5
 # Beyond this strength that share falls in inverse proportion, as the sweeps contract faster.
 _STRONG = 1.6
 # After a misfit has been measured, the next estimate errs on the safe side by this.
@@ -64,11 +64,11 @@ class TableSweeps(Solver):
     method: Method = "opamp"
     pace = ROUND_ROBIN_PACE
     # A sweep gains so much that one more, spent near a rough form's own error, is mostly lost.
-    anchor_at = 5.0
+    refine_at = 5.0
 
     def __init__(self, reader: NormalReader, width: int) -> None:
         self._reader, self._watch = reader, TableWatch(reader)
-        self._calibration = _MISFIT_PER_MOVEMENT
+        self._calibration = _RESIDUAL_PER_MOVEMENT
         rows = reader.normal.rows.shape[0]
         count = min(max(BASIS_BYTES // (8 * width * reader.size), _FEWEST_BLOCKS), _MOST_BLOCKS)
         bounds = block_bounds(rows, count).tolist()
@@ -77,8 +77,8 @@ class TableSweeps(Solver):
     def start(self, opening: Block) -> Proposal | None:
         reader, self._handed = self._reader, opening
         vectors = opening.vectors * math.sqrt(reader.size)
-        along, sums = reader.read_both_ways(vectors / self._noise, exactly=False)
-        self._stepper = TableStepper(TableRecursion(vectors, along, sums), reader.unit, None)
+        forward, sums = reader.read_both_ways(vectors / self._noise, exactly=False)
+        self._stepper = TableStepper(TableRecursion(vectors, forward, sums), reader.unit, None)
         self._before = opening.vectors
         return self._propose()
 
@@ -89,19 +89,19 @@ class TableSweeps(Solver):
             proposal = self._propose()
         if proposal is None:
             return None
-        keeps_up = self._watch.keeps_up(proposal.values.tolist(), proposal.misfits.tolist())
+        keeps_up = self._watch.keeps_up(proposal.values.tolist(), proposal.residual_norms.tolist())
         return proposal if keeps_up else None
 
-    def anchor(self, products: Floats) -> Proposal | None:
+    def refine(self, products: Floats) -> Proposal | None:
         vectors = self._before
         self._handed = Block(vectors, products)
         if self._reader.on_copy:
             return self._begin_again(vectors, products)
-        if self._calibration != _MISFIT_PER_MOVEMENT or not self._movement:
+        if self._calibration != _RESIDUAL_PER_MOVEMENT or not self._movement:
             return None
-        values, _, _, misfits = _core.rayleigh_ritz(vectors, products)
-        self._calibration = _CAUTION * float(misfits.max()) / self._movement
-        return Proposal(values, vectors, misfits, mixed=True, emerged=self._watch.emerged)
+        values, _, _, residual_norms = _core.rayleigh_ritz(vectors, products)
+        self._calibration = _CAUTION * float(residual_norms.max()) / self._movement
+        return Proposal(values, vectors, residual_norms, mixed=True, emerged=self._watch.emerged)
 
     def handover(self) -> Block:
         return self._handed
@@ -109,13 +109,13 @@ class TableSweeps(Solver):
     def _begin_again(self, read: Floats, products: Floats) -> Proposal | None:
         """The sums have taken in the rough form's errors, so they are set from the exact read."""
         reader = self._reader
-        values, _, vectors, misfits = _core.rayleigh_ritz(read, products)
-        vectors, along, sums = reader.products_of(vectors)
-        if (recursion := TableRecursion.settled(vectors, along, sums, self._noise)) is None:
+        values, _, vectors, residual_norms = _core.rayleigh_ritz(read, products)
+        vectors, forward, sums = reader.products_of(vectors)
+        if (recursion := TableRecursion.settled(vectors, forward, sums, self._noise)) is None:
             return None
-        self._stepper = TableStepper(recursion, reader.unit, Anchor(vectors, along))
-        self._watch.allow(float(misfits.max()))
-        return Proposal(values, read, misfits, mixed=True, emerged=self._watch.emerged)
+        self._stepper = TableStepper(recursion, reader.unit, ExactProducts(vectors, forward))
+        self._watch.allow(float(residual_norms.max()))
+        return Proposal(values, read, residual_norms, mixed=True, emerged=self._watch.emerged)
 
     @property
     def _noise(self) -> float:
@@ -141,5 +141,5 @@ class TableSweeps(Solver):
         movements = lengths(moved) * gaps * min(_STRONG / weakest, 1)
         self._before, self._handed = vectors, Block(vectors)
         self._movement = float(movements.max())
-        misfits = self._calibration * movements
-        return Proposal(values, vectors, misfits, mixed=True, emerged=self._watch.emerged)
+        residual_norms = self._calibration * movements
+        return Proposal(values, vectors, residual_norms, mixed=True, emerged=self._watch.emerged)

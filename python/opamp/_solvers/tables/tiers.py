@@ -12,7 +12,6 @@ import dataclasses
 import numpy as np
 
 from opamp._matrices.basis import lengths, orthonormal
-from opamp._matrices.tables.normal import Normal
 from opamp._solvers.criterion import ROUNDING
 from opamp._solvers.driver import Driver, Solution
 from opamp._solvers.krylov import Krylov
@@ -20,6 +19,7 @@ from opamp._solvers.solver import Block
 from opamp._solvers.tables.reader import SHARE_OF_FIRST, NormalReader, SquaredCriterion
 from opamp._support.progress import Report
 from opamp._support.types import Floats
+from opamp._tables.normal import Normal
 
 # An error of δ in a dominant vector leaves δσ₁ of it in the table.
 _DOMINANT_TOLERANCE = 1e-15
@@ -91,7 +91,7 @@ class Tiers:
 
     def _sample_trace(self, normal: Normal) -> float:
         self._first.passes += normal.passes_for(_PROBES)
-        halfway = normal.exchange(self._random(_PROBES), keeps=True).along
+        halfway = normal.products(self._random(_PROBES), forward=True).forward
         return float(np.square(lengths(halfway)).mean())
 
     def _random(self, count: int) -> Floats:

@@ -36,7 +36,7 @@ _SURELY_UNSYMMETRIC = 1e-3
 _IN_PLACE_BLOCK_BYTES = 256 << 20
 
 
-def survey_dense(matrix: DenseMatrix, seed: int, narrow: _core.Triangle | None) -> Summary:
+def dense_statistics(matrix: DenseMatrix, seed: int, narrow: _core.Triangle | None) -> Summary:
     """Return the summary of a square array, or raise if it is not finite and symmetric.
 
     The same read fills `narrow`.

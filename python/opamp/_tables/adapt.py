@@ -9,11 +9,11 @@ from opamp._matrices.frame import is_frame
 from opamp._matrices.genotypes import Genotypes
 from opamp._matrices.loaded import LoadedMatrix, LoadedTable
 from opamp._matrices.objects import array_with_gaps, frame_with_gaps
-from opamp._matrices.tables.dense import DenseTable
-from opamp._matrices.tables.local import LocalTable
-from opamp._matrices.tables.packed import PackedTable
-from opamp._matrices.tables.sparse import SparseTable
 from opamp._support.checks import is_masked, is_sparse
+from opamp._tables.dense import DenseTable
+from opamp._tables.local import LocalTable
+from opamp._tables.packed import PackedTable
+from opamp._tables.sparse import SparseTable
 
 
 def as_table(table: Any, *, may_lack_rows: bool = False) -> LocalTable:

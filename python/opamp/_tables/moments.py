@@ -1,4 +1,4 @@
-"""Each feature's mean and spread, from a first read that can also pack a narrow copy."""
+"""Each feature's mean and deviation, from a first read that can also pack a narrow copy."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._matrices.tables.interface import Copy, Table, Tally
 from opamp._support.checks import describe
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats
+from opamp._tables.interface import ColumnSums, Copy, Table
 
 # Squares of numbers within this range keep all their digits, however many are added.
 _SAFE_SIZE = 1e140
@@ -20,7 +20,7 @@ _MOST_READS = 6
 # A sampled spread this near the typical one differs from it by chance.
 _SAMPLING_ERROR = 1.5
 # A feature that outgrows its guess by this much coarsens every row of the copy that it is in.
-_WORST_GUESS = 4.0
+_WORST_SCALE_ERROR = 4.0
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,16 @@ class Moments:
 
     Attributes
     ----------
-    means, spreads
-        The spread is the standard deviation, ÷ n. A wholly missing feature has zeros.
-    guess
+    means, deviations
+        The standard deviations are ÷ n. A wholly missing feature has zeros.
+    shift_and_scale
         The shifts and factors of the last read, which are those of the copy.
     """
 
     means: Floats
-    spreads: Floats
+    deviations: Floats
     missing: int
-    guess: Floats
+    shift_and_scale: Floats
     passes: int
 
 
@@ -52,31 +52,36 @@ def measure_features(
     samples, features = table.shape
     sample = table.sample(random_stream(seed, "sample of rows"))
     gaps = sample is not None and bool(np.isnan(sample).any())
-    guess = np.stack([np.zeros(features), np.ones(features)])
+    shift_and_scale = np.stack([np.zeros(features), np.ones(features)])
     if sample is not None:
-        guess = _guess_from(sample, scaled=scaled)
+        shift_and_scale = _shift_and_scale_from(sample, scaled=scaled)
     informed = False
     for passes in range(1, _MOST_READS + 1):
         # A missing entry is packed as the shift, which must therefore be the mean.
         packs = copy is not None and (informed or not gaps)
-        tally = table.tally(guess, gaps=gaps, copy=copy if packs else None)
-        if not np.isfinite(tally.largest).all():
+        column_sums = table.column_sums(shift_and_scale, gaps=gaps, copy=copy if packs else None)
+        if not np.isfinite(column_sums.largest).all():
             refuse_infinite(table)
-        missing = int(tally.missing.sum())
-        unforeseen = bool((np.isnan(tally.sums) & (tally.largest < _SAFE_SIZE)).any())
+        missing = int(column_sums.missing.sum())
+        unforeseen = bool((np.isnan(column_sums.sums) & (column_sums.largest < _SAFE_SIZE)).any())
         if (missing or unforeseen) and not fills:
             refuse_missing(table)
         if unforeseen:
             gaps = True
-        elif (in_range := _within_range(guess, tally)) is not None:
-            guess = in_range
+        elif (in_range := _within_range(shift_and_scale, column_sums)) is not None:
+            shift_and_scale = in_range
         else:
-            means, spreads, sound = _moments_of(tally, guess, samples)
+            means, deviations, sound = _moments_of(column_sums, shift_and_scale, samples)
             if sound and (
-                copy is None or informed or (packs and _suits_copy(spreads, guess, scaled=scaled))
+                copy is None
+                or informed
+                or (packs and _suits_copy(deviations, shift_and_scale, scaled=scaled))
             ):
-                return Moments(means, spreads, missing, guess, passes)
-            guess, informed = _guess_again(means, spreads, tally, guess), sound
+                return Moments(means, deviations, missing, shift_and_scale, passes)
+            shift_and_scale, informed = (
+                _refined_shift_and_scale(means, deviations, column_sums, shift_and_scale),
+                sound,
+            )
     raise ValueError("table is too large for float64: its sums overflow, so scale it down")
 
 
@@ -101,7 +106,7 @@ def refuse_missing(table: Table) -> None:
         )
 
 
-def _guess_from(sample: Floats, *, scaled: bool) -> Floats:
+def _shift_and_scale_from(sample: Floats, *, scaled: bool) -> Floats:
     with np.errstate(all="ignore"):
         # Starting from an entry makes a constant feature's shift exact.
         first = np.nan_to_num(np.fmax.reduce(sample), posinf=0, neginf=0)
@@ -124,10 +129,10 @@ def _reciprocal(sizes: Floats) -> Floats:
     return 1 / np.maximum(sizes, np.finfo(np.float64).tiny)
 
 
-def _within_range(guess: Floats, tally: Tally) -> Floats | None:
+def _within_range(shift_and_scale: Floats, column_sums: ColumnSums) -> Floats | None:
     """Return a better guess if some feature's squares have overflowed or lost digits."""
-    shifts, factors = guess
-    largest = tally.largest
+    shifts, factors = shift_and_scale
+    largest = column_sums.largest
     # Entries below the least normal number can be brought no higher.
     low = (largest > 0) & (largest < 1 / _SAFE_SIZE) & (factors < _SAFE_SIZE**2)
     wrong = (largest >= _SAFE_SIZE) | low
@@ -138,24 +143,28 @@ def _within_range(guess: Floats, tally: Tally) -> Floats | None:
     return np.stack([shifts, np.where(wrong, _reciprocal(sizes), factors)])
 
 
-def _moments_of(tally: Tally, guess: Floats, samples: int) -> tuple[Floats, Floats, bool]:
+def _moments_of(
+    column_sums: ColumnSums, shift_and_scale: Floats, samples: int
+) -> tuple[Floats, Floats, bool]:
     """Return the means and spreads, and whether they have kept their digits."""
-    shifts, factors = guess
-    offsets = tally.sums / np.maximum(samples - tally.missing, 1)
-    squares = np.maximum(tally.squares - offsets * tally.sums, 0)
+    shifts, factors = shift_and_scale
+    offsets = column_sums.sums / np.maximum(samples - column_sums.missing, 1)
+    squares = np.maximum(column_sums.squares - offsets * column_sums.sums, 0)
     means = shifts + offsets / factors
     # A shift that is the mean to rounding cannot be bettered.
-    sound = (squares >= _LEAST_VARIANCE_SHARE * tally.squares) | (means == shifts)
+    sound = (squares >= _LEAST_VARIANCE_SHARE * column_sums.squares) | (means == shifts)
     return means, np.sqrt(squares / samples) / factors, bool(sound.all())
 
 
-def _suits_copy(spreads: Floats, guess: Floats, *, scaled: bool) -> bool:
-    ratios = (spreads * guess[1])[spreads > 0]
-    too_fine = scaled and (ratios < 1 / _WORST_GUESS).any()
-    return not (too_fine or (ratios > _WORST_GUESS).any())
+def _suits_copy(deviations: Floats, shift_and_scale: Floats, *, scaled: bool) -> bool:
+    ratios = (deviations * shift_and_scale[1])[deviations > 0]
+    too_fine = scaled and (ratios < 1 / _WORST_SCALE_ERROR).any()
+    return not (too_fine or (ratios > _WORST_SCALE_ERROR).any())
 
 
-def _guess_again(means: Floats, spreads: Floats, tally: Tally, guess: Floats) -> Floats:
+def _refined_shift_and_scale(
+    means: Floats, deviations: Floats, column_sums: ColumnSums, shift_and_scale: Floats
+) -> Floats:
     # A rare large entry costs its own feature some precision, and its row some.
-    sizes = np.sqrt(spreads) * np.sqrt(tally.largest / guess[1])
-    return np.stack([means, np.where(sizes > 0, _reciprocal(sizes), guess[1])])
+    sizes = np.sqrt(deviations) * np.sqrt(column_sums.largest / shift_and_scale[1])
+    return np.stack([means, np.where(sizes > 0, _reciprocal(sizes), shift_and_scale[1])])

@@ -32,7 +32,7 @@ def add(first: Any, second: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Order:
+class Task:
     """Picklable `work`, which takes a piece's subject and returns a `Part`.
 
     Attributes
@@ -64,7 +64,7 @@ class Order:
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class CachedView:
     """How to make a subject for orders from a piece, or from what a `parent` makes of it.
 
     A worker gets it with the first task that needs it, and keeps what it has made until rank 0
@@ -72,7 +72,7 @@ class Recipe:
     """
 
     make: Callable[[Any], Any]
-    parent: Recipe | None = None
+    parent: CachedView | None = None
     key: int = field(default_factory=lambda: next(_keys))
 
 

@@ -7,18 +7,18 @@ from collections.abc import Callable
 from typing import Any
 
 from opamp._matrices.arrays import row_blocks
-from opamp._matrices.tables.copies import frame_copy
-from opamp._matrices.tables.interface import (
+from opamp._support.memory import free_memory
+from opamp._support.types import Floats
+from opamp._tables.copies import copy_operator
+from opamp._tables.interface import (
     Arrays,
     Copy,
-    Rough,
+    LowPrecision,
     Standardisation,
     Table,
     Test,
     Totals,
 )
-from opamp._support.memory import free_memory
-from opamp._support.types import Floats
 
 
 class LocalTable(Table):
@@ -31,7 +31,7 @@ class LocalTable(Table):
         No entry is copied if the table is stored that way.
         """
 
-    def over_parts(
+    def map_reduce(
         self,
         work: Callable[..., Totals],
         by_sample: Arrays,
@@ -40,14 +40,18 @@ class LocalTable(Table):
     ) -> Totals:
         return work(self, **by_sample, **by_feature)
 
-    def converted(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
+    def map_parts(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
         return work(self, **by_sample, **by_feature)
 
     def has_room(self, bytes_per_entry: int) -> bool:
         return 2 * bytes_per_entry * self.shape[0] * self.shape[1] < free_memory()
 
-    def rough_copy(self, copy: Copy, guess: Floats, how: Standardisation) -> Rough | None:
-        return frame_copy(copy, guess, how, self.shape[0], by_features=self.by_features)
+    def low_precision_copy(
+        self, copy: Copy, shift_and_scale: Floats, how: Standardisation
+    ) -> LowPrecision | None:
+        return copy_operator(
+            copy, shift_and_scale, how, self.shape[0], by_features=self.by_features
+        )
 
     def find(self, test: Test) -> tuple[int, int] | None:
         for samples in row_blocks(*self.shape):

@@ -6,10 +6,10 @@ import numpy as np
 
 from opamp import _core
 from opamp._matrices.genotypes import COUNT_OF_CODE, SAMPLES_PER_BYTE, Genotypes, bytes_per_site
-from opamp._matrices.tables.framed import Framed, frame_features
-from opamp._matrices.tables.interface import Rough, Standardisation, Tally
-from opamp._matrices.tables.local import LocalTable
 from opamp._support.types import Floats
+from opamp._tables.interface import ColumnSums, LowPrecision, Standardisation
+from opamp._tables.local import LocalTable
+from opamp._tables.operators import RowOperator, scale_features
 
 # The code of a missing genotype.
 _MISSING = 1
@@ -30,32 +30,40 @@ class PackedTable(LocalTable):
         self.seconds = self.shape[0] * self.shape[1] * _SECONDS_PER_ENTRY
         self._counts: Floats | None = None
 
-    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
+    def column_sums(
+        self, shift_and_scale: Floats, *, gaps: bool, copy: _core.NarrowTable | None
+    ) -> ColumnSums:
         if self._counts is None:
             self._counts = _core.count_genotypes(self._packed, self.shape[0])
         counts = self._counts
-        levels = np.nan_to_num(COUNT_OF_CODE - guess[0, :, None]) * guess[1, :, None] * (counts > 0)
-        return Tally(
+        levels = (
+            np.nan_to_num(COUNT_OF_CODE - shift_and_scale[0, :, None])
+            * shift_and_scale[1, :, None]
+            * (counts > 0)
+        )
+        return ColumnSums(
             np.einsum("sc,sc->s", counts, levels),
             np.einsum("sc,sc,sc->s", counts, levels, levels),
             np.abs(levels).max(axis=1),
             counts[:, _MISSING],
         )
 
-    def framed(self, how: Standardisation) -> Framed:
-        return self._frame(how, quick=False)
+    def operator(self, how: Standardisation) -> RowOperator:
+        return self._operator(how, low_precision=False)
 
-    def rough(self, how: Standardisation, share: float = 1.0) -> Rough:
+    def low_precision(self, how: Standardisation, share: float = 1.0) -> LowPrecision:
         no_errors = (np.zeros(self.shape[1]), np.zeros(self.shape[0]))
-        return Rough(self._frame(how, quick=True), *no_errors, _FLOAT_ROUNDING, _VECTOR_COST)
+        return LowPrecision(
+            self._operator(how, low_precision=True), *no_errors, _FLOAT_ROUNDING, _VECTOR_COST
+        )
 
-    def squared(self, how: Standardisation) -> Framed:
+    def squared(self, how: Standardisation) -> RowOperator:
         levels = np.square(self._levels(how) * how.multipliers[:, None])
-        return self._with_levels(levels, np.ones(self.shape[1]), quick=False)
+        return self._with_levels(levels, np.ones(self.shape[1]), low_precision=False)
 
-    def gaps(self) -> Framed:
+    def gaps(self) -> RowOperator:
         levels = np.tile(1.0 * np.isnan(COUNT_OF_CODE), (self.shape[1], 1))
-        return self._with_levels(levels, np.ones(self.shape[1]), quick=False)
+        return self._with_levels(levels, np.ones(self.shape[1]), low_precision=False)
 
     def part(self, rows: slice, *, of_features: bool) -> LocalTable:
         if of_features:
@@ -68,8 +76,8 @@ class PackedTable(LocalTable):
         packed = self._packed[features, first : bytes_per_site(samples.stop)]
         return np.asarray(Genotypes(packed, samples.stop - samples.start + skipped))[skipped:]
 
-    def _frame(self, how: Standardisation, *, quick: bool) -> Framed:
-        return self._with_levels(self._levels(how), how.multipliers, quick=quick)
+    def _operator(self, how: Standardisation, *, low_precision: bool) -> RowOperator:
+        return self._with_levels(self._levels(how), how.multipliers, low_precision=low_precision)
 
     def _levels(self, how: Standardisation) -> Floats:
         levels: Floats = COUNT_OF_CODE - how.centres[:, None]
@@ -77,6 +85,6 @@ class PackedTable(LocalTable):
             levels[:, _MISSING] = fills
         return levels
 
-    def _with_levels(self, levels: Floats, scales: Floats, *, quick: bool) -> Framed:
-        table = _core.Table.genotypes(self._packed, self.shape[0], levels, quick)
-        return frame_features(table, scales, np.zeros_like(scales), self.shape[0], by_rows=True)
+    def _with_levels(self, levels: Floats, scales: Floats, *, low_precision: bool) -> RowOperator:
+        table = _core.Table.genotypes(self._packed, self.shape[0], levels, low_precision)
+        return scale_features(table, scales, np.zeros_like(scales), self.shape[0], by_rows=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from opamp._matrices.basis import project_out
 from opamp._matrices.interface import Matrix
-from opamp._matrices.tables.framed import Exchanged, Framed
 from opamp._support.types import Floats, Rows
+from opamp._tables.operators import Products, RowOperator
 
 
 class Normal(Matrix):
@@ -20,7 +20,7 @@ class Normal(Matrix):
     splits_by_rows = False
 
     def __init__(
-        self, rows: Framed, vector_cost: float, *, crossed: bool, removed: Floats | None = None
+        self, rows: RowOperator, vector_cost: float, *, crossed: bool, removed: Floats | None = None
     ) -> None:
         self.rows, self.vector_cost, self.crossed, self.removed = (
             rows,
@@ -39,17 +39,17 @@ class Normal(Matrix):
         return self.multiply_all(vectors)[:, rows]
 
     def multiply_all(self, vectors: Floats) -> Floats:
-        return self.exchange(vectors, keeps=False).sums
+        return self.products(vectors, forward=False).transposed
 
-    def exchange(self, vectors: Floats, *, keeps: bool) -> Exchanged:
-        """Return the products, and if it `keeps` them, those with the table on the way."""
+    def products(self, vectors: Floats, *, forward: bool) -> Products:
+        """Return the products, and if `forward`, those with the table on the way."""
         rows, vectors = self.rows, self._project(vectors)
         if self.crossed:
-            halfway = rows.multiply_transposed(vectors)
-            sums = rows.multiply(halfway)
+            halfway = rows.rmatmat(vectors)
+            sums = rows.matmat(halfway)
         else:
-            halfway, sums = rows.exchange(rows.all_rows, vectors, keeps=keeps, spreads=True)
-        return Exchanged(halfway, self._project(sums))
+            halfway, sums = rows.products(rows.all_rows, vectors, forward=forward, transposed=True)
+        return Products(halfway, self._project(sums))
 
     def passes_for(self, vectors: int) -> int:
         return 2 if self.crossed else 1

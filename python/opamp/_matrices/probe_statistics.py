@@ -27,7 +27,7 @@ _PROBES_FOR_NORM = 4
 _CHANCE_IN_ERRORS = 3
 
 
-def survey_by_probes(matrix: Matrix, seed: int) -> Summary:
+def statistics_by_probes(matrix: Matrix, seed: int) -> Summary:
     """Return the summary, or raise if the products are not finite."""
     size, stream = matrix.shape[0], random_stream(seed, "survey")
     diagonal, scale = matrix.diagonal(), matrix.scale()

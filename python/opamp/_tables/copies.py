@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from opamp import _core
-from opamp._matrices.tables.framed import Compiled
-from opamp._matrices.tables.interface import Rough, Standardisation
 from opamp._support.types import Floats
+from opamp._tables.interface import LowPrecision, Standardisation
+from opamp._tables.operators import KernelOperator
 
 #: Rounding up or down at random errs by this many steps, on average.
 ERROR_IN_STEPS = 1 / math.sqrt(6)
@@ -27,15 +27,22 @@ def repays_copy(rows: int, columns: int) -> bool:
     return rows * columns >= _FEWEST_COPIED_ENTRIES and columns >= SHORTEST_COPIED_ROW
 
 
-def frame_copy(
-    copy: _core.NarrowTable, guess: Floats, how: Standardisation, samples: int, *, by_features: bool
-) -> Rough:
-    """Standardise a copy that was packed with the shifts and factors of `guess`."""
-    (shifts, factors), steps = guess, copy.steps()
+def copy_operator(
+    copy: _core.NarrowTable,
+    shift_and_scale: Floats,
+    how: Standardisation,
+    samples: int,
+    *,
+    by_features: bool,
+) -> LowPrecision:
+    """Standardise a copy that was packed with the shifts and factors of `shift_and_scale`."""
+    (shifts, factors), steps = shift_and_scale, copy.steps()
     features = np.stack([how.multipliers / factors, (how.centres - shifts) * factors])
     plain = np.ones((2, samples))
     by_row, by_column = (features, plain) if by_features else (plain, features)
     by_row[0] *= steps
     by_row[1] /= steps
-    rows = Compiled(copy, by_row, by_column)
-    return Rough(rows, ERROR_IN_STEPS * by_row[0], by_column[0], DIGIT_ROUNDING, COPY_VECTOR_COST)
+    rows = KernelOperator(copy, by_row, by_column)
+    return LowPrecision(
+        rows, ERROR_IN_STEPS * by_row[0], by_column[0], DIGIT_ROUNDING, COPY_VECTOR_COST
+    )

@@ -18,7 +18,7 @@ def needed_growth(size: int) -> float:
     return NORMAL_DENSITY * math.sqrt(size) / ACCEPTED_RISK
 
 
-class Lookout:
+class DeflatedLanczos:
     """Lanczos from random vectors, away from the pairs found.
 
     It bounds the weight that each start can have on an eigenvector beyond a threshold. That weight
@@ -27,14 +27,14 @@ class Lookout:
     Attributes
     ----------
     found
-        The orthonormal vectors to stay away from. For a lookout that `rides` they are replaced as
+        The orthonormal vectors to stay away from. For a lookout that `fused` they are replaced as
         they improve. Its steps then belong to no one matrix, and it sees values a little blurred.
     goal
         The threshold at which a rider may stop, once that is roughly known.
     """
 
-    def __init__(self, starts: Floats, found: Floats, *, both_ends: bool, rides: bool) -> None:
-        self.found, self._rides = found, rides
+    def __init__(self, starts: Floats, found: Floats, *, both_ends: bool, fused: bool) -> None:
+        self.found, self._fused = found, fused
         self.goal: float | None = None
         self.width, self._size = starts.shape
         self._signs = (1.0, -1.0) if both_ends else (1.0,)
@@ -58,5 +58,5 @@ class Lookout:
         return float((NORMAL_DENSITY * math.sqrt(self._size * weight)) ** self.width)
 
     def _weight_above(self, threshold: float, sign: float) -> float:
-        blur = self._lanczos.blur(threshold, sign) if self._rides else 0.0
+        blur = self._lanczos.blur(threshold, sign) if self._fused else 0.0
         return self._lanczos.weight_above(threshold - blur, sign)

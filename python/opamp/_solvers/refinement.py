@@ -11,12 +11,12 @@ from opamp._support.types import Floats
 _SAFETY = 0.9
 # The first steps from an anchor show what it will gain, and a later one gains about as much again.
 # So the goals are set anew once the misfits have fallen by that, or by this.
-_LEAP_FROM_ANCHOR = 2.0
+_LEAP_AFTER_REFINING = 2.0
 # If this many verifications in a row fail to halve the residual, the working matrix is the limit.
 _FUTILE_VERIFICATIONS = 3
 
 
-class Anchors:
+class RefinementSchedule:
     """One solver's verifications. Each makes the working matrix exact on the vectors verified."""
 
     def __init__(self) -> None:
@@ -29,7 +29,7 @@ class Anchors:
         """Whether verifying again would be in vain."""
         return self._futile >= _FUTILE_VERIFICATIONS
 
-    def goals(self, vectors: Floats, limits: Floats, error: float, anchor_at: float) -> Floats:
+    def goals(self, vectors: Floats, limits: Floats, error: float, refine_at: float) -> Floats:
         """Return the misfits at which to verify, if a product with a unit vector errs so much."""
         if not error:
             return _SAFETY * limits
@@ -37,12 +37,12 @@ class Anchors:
         share = error * float((distances / limits).max())
         # Independent errors add in squares.
         finishing = math.sqrt(max(_SAFETY**2 - share * share, 0))
-        return limits * max(finishing, anchor_at * share)
+        return limits * max(finishing, refine_at * share)
 
-    def milestones(self, goals: Floats, misfits: Floats, usual_leap: float) -> Floats:
+    def milestones(self, goals: Floats, residual_norms: Floats, usual_leap: float) -> Floats:
         """Return how far the solver may go before the goals are set again."""
         leap, self._leap = self._leap or usual_leap, 0.0
-        return np.maximum(goals, misfits / leap)
+        return np.maximum(goals, residual_norms / leap)
 
     def note(self, count: int, excess: float, *, on_copy: bool) -> None:
         """Record that `count` verified pairs missed their limits by a factor of up to `excess`."""
@@ -59,4 +59,4 @@ class Anchors:
 
     def place(self, vectors: Floats) -> None:
         """Note that the working matrix is now exact on these orthonormal vectors."""
-        self._vectors, self._leap = vectors, max(self._last_gain, _LEAP_FROM_ANCHOR)
+        self._vectors, self._leap = vectors, max(self._last_gain, _LEAP_AFTER_REFINING)

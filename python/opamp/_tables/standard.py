@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from opamp._matrices.tables.framed import Framed
-from opamp._matrices.tables.interface import Copy, Rough, Standardisation, Table
-from opamp._matrices.tables.moments import Moments
 from opamp._support.types import Floats
 from opamp._support.vectors import norm
+from opamp._tables.interface import Copy, LowPrecision, Standardisation, Table
+from opamp._tables.moments import Moments
+from opamp._tables.operators import RowOperator
 
 # A feature that varies by less than this share of its mean holds only rounding errors.
 _CONSTANT = 4 * float(np.finfo(np.float64).eps)
@@ -40,12 +40,12 @@ class StandardTable:
 
     def __init__(self, table: Table, moments: Moments, *, center: bool, scale: bool) -> None:
         self.table, self.moments = table, moments
-        means, spreads = moments.means, moments.spreads
-        constant = spreads <= (_CONSTANT * np.abs(means) if scale else 0)
+        means, deviations = moments.means, moments.deviations
+        constant = deviations <= (_CONSTANT * np.abs(means) if scale else 0)
         self.mean = means if center else np.zeros_like(means)
-        self.scale = np.where(constant, 1.0, spreads) if scale else np.ones_like(means)
+        self.scale = np.where(constant, 1.0, deviations) if scale else np.ones_like(means)
         with np.errstate(over="ignore", divide="ignore"):
-            sizes = np.hypot(np.where(constant, 0, spreads), means - self.mean) / self.scale
+            sizes = np.hypot(np.where(constant, 0, deviations), means - self.mean) / self.scale
             self.unit = norm(sizes) * math.sqrt(table.shape[0])
             multipliers = np.where(sizes > 0, 1 / self.scale / (self.unit or 1), 0)
         if not math.isfinite(self.unit):
@@ -53,19 +53,19 @@ class StandardTable:
         if not np.isfinite(multipliers).all():
             raise ValueError("table is too small for float64 to keep its digits, so scale it up")
         self.how = Standardisation(self.mean, multipliers, means if moments.missing else None)
-        self.rows = table.framed(self.how)
+        self.rows = table.operator(self.how)
 
     def scores_of(self, components: Floats) -> Floats:
         """Return ``components @ X.T``."""
         rows = self.rows
-        return (rows.multiply_transposed if self.table.by_features else rows.multiply)(components)
+        return (rows.rmatmat if self.table.by_features else rows.matmat)(components)
 
-    def loadings_of(self, scores: Floats, rows: Framed) -> Floats:
+    def loadings_of(self, scores: Floats, rows: RowOperator) -> Floats:
         """Return ``scores @ X``, from some form of the stored rows."""
-        return (rows.multiply if self.table.by_features else rows.multiply_transposed)(scores)
+        return (rows.matmat if self.table.by_features else rows.rmatmat)(scores)
 
-    def rough(self, copy: Copy | None) -> Rough | None:
+    def low_precision(self, copy: Copy | None) -> LowPrecision | None:
         """Return a quicker form: the table's own, or the copy that was packed with the moments."""
         if copy is None:
-            return self.table.rough(self.how)
-        return self.table.rough_copy(copy, self.moments.guess, self.how)
+            return self.table.low_precision(self.how)
+        return self.table.low_precision_copy(copy, self.moments.shift_and_scale, self.how)

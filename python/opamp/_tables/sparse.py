@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 from opamp import _core
 from opamp._matrices.arrays import as_float64, kernel_reads
 from opamp._matrices.sparse import SparseMatrix
-from opamp._matrices.tables.framed import Framed, frame_features
-from opamp._matrices.tables.interface import Rough, Standardisation, Tally, Test
-from opamp._matrices.tables.local import LocalTable
 from opamp._support.checks import check_real_dtype
 from opamp._support.types import Floats
 from opamp._support.vectors import norm
+from opamp._tables.interface import ColumnSums, LowPrecision, Standardisation, Test
+from opamp._tables.local import LocalTable
+from opamp._tables.operators import RowOperator, scale_features
 
 _SECONDS_PER_ENTRY, _VECTOR_COST = 1e-9, 0.12
 # In float32, eight vectors take little longer than one, and a product errs by under this share.
-_QUICK_VECTOR_COST, _FLOAT_ROUNDING = 0.09, 2e-6
+_LOW_PRECISION_VECTOR_COST, _FLOAT_ROUNDING = 0.09, 2e-6
 # That holds while centring removes no more than this × the squares that it leaves, and while the
 # entries' sizes are far within float32's range.
 _MOST_REMOVED, _FLOAT_RANGE = 4.0, 1e15
@@ -43,27 +43,31 @@ class SparseTable(LocalTable):
         #: The features whose mean dwarfs their spread. They can have no unstored entry.
         self._offset = np.zeros(self.shape[1], bool)
 
-    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
-        (*sums, stored), repeats = _core.tally_sparse(*self._arrays, self.by_features, guess)
+    def column_sums(
+        self, shift_and_scale: Floats, *, gaps: bool, copy: _core.NarrowTable | None
+    ) -> ColumnSums:
+        (*sums, stored), repeats = _core.tally_sparse(
+            *self._arrays, self.by_features, shift_and_scale
+        )
         if repeats:
             self.by_features = False
             self._adopt(SparseMatrix(self._table).csr)
-            return self.tally(guess, gaps=gaps, copy=copy)
-        own, zeros = Tally(*sums), self.shape[0] - stored
-        self._offset = (zeros == 0) & (guess[0] != 0)
+            return self.column_sums(shift_and_scale, gaps=gaps, copy=copy)
+        own, zeros = ColumnSums(*sums), self.shape[0] - stored
+        self._offset = (zeros == 0) & (shift_and_scale[0] != 0)
         with np.errstate(over="ignore", invalid="ignore"):
-            zero = np.where(zeros > 0, -guess[0] * guess[1], 0)
-            return Tally(
+            zero = np.where(zeros > 0, -shift_and_scale[0] * shift_and_scale[1], 0)
+            return ColumnSums(
                 own.sums + zeros * zero,
                 own.squares + zeros * zero * zero,
                 np.maximum(own.largest, np.abs(zero)),
                 own.missing,
             )
 
-    def framed(self, how: Standardisation) -> Framed:
-        return self._frame(how, quick=False)
+    def operator(self, how: Standardisation) -> RowOperator:
+        return self._operator(how, low_precision=False)
 
-    def rough(self, how: Standardisation, share: float = 1.0) -> Rough | None:
+    def low_precision(self, how: Standardisation, share: float = 1.0) -> LowPrecision | None:
         # What centring takes away has left its rounding, beside a table of norm 1.
         removed = self.shape[0] * norm(how.centres * how.multipliers) ** 2
         sizes = how.multipliers[how.multipliers > 0]
@@ -74,9 +78,14 @@ class SparseTable(LocalTable):
         ):
             return None
         no_errors = (np.zeros(self.stored_shape[0]), np.zeros(self.stored_shape[1]))
-        return Rough(self._frame(how, quick=True), *no_errors, _FLOAT_ROUNDING, _QUICK_VECTOR_COST)
+        return LowPrecision(
+            self._operator(how, low_precision=True),
+            *no_errors,
+            _FLOAT_ROUNDING,
+            _LOW_PRECISION_VECTOR_COST,
+        )
 
-    def _frame(self, how: Standardisation, *, quick: bool) -> Framed:
+    def _operator(self, how: Standardisation, *, low_precision: bool) -> RowOperator:
         # Subtracting a large mean after the product would lose digits.
         early = np.where(self._offset, how.centres, 0)
         table = _core.Table.sparse(
@@ -84,13 +93,13 @@ class SparseTable(LocalTable):
             self.by_features,
             early if early.any() else None,
             None if how.fills is None else how.fills - early,
-            quick,
+            low_precision,
         )
-        return frame_features(
+        return scale_features(
             table, how.multipliers, how.centres - early, self.shape[0], by_rows=self.by_features
         )
 
-    def squared(self, how: Standardisation) -> Framed:
+    def squared(self, how: Standardisation) -> RowOperator:
         values, indices, starts, _ = self._arrays
         # An unstored entry's square is a shift of its whole feature, which the stored ones undo.
         of_zero = np.where(self._offset, 0, np.square(how.centres * how.multipliers))
@@ -107,12 +116,12 @@ class SparseTable(LocalTable):
             squares[0, part] = entries * entries - of_zero[features]
         return self._with_values(squares, -of_zero)
 
-    def gaps(self) -> Framed:
+    def gaps(self) -> RowOperator:
         return self._with_values(np.isnan(self._arrays[0]), np.zeros(self.shape[1]))
 
-    def _with_values(self, values: NDArray[Any], shifts: Floats) -> Framed:
+    def _with_values(self, values: NDArray[Any], shifts: Floats) -> RowOperator:
         table = _core.Table.sparse(values, *self._arrays[1:], self.by_features, None, None, False)
-        return frame_features(
+        return scale_features(
             table, np.ones_like(shifts), shifts, self.shape[0], by_rows=self.by_features
         )
 

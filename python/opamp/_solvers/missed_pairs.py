@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from opamp._solvers.criterion import Criterion
-from opamp._solvers.lookout import ACCEPTED_RISK, Lookout, needed_growth
+from opamp._solvers.deflated_lanczos import ACCEPTED_RISK, DeflatedLanczos, needed_growth
 from opamp._solvers.reader import Reader
 from opamp._solvers.routes import CHEAP_VECTOR
 from opamp._solvers.solver import Proposal
@@ -17,7 +17,7 @@ from opamp._support.types import Floats
 # Two starts must both be unlucky, which saves a third of the steps. A third saves too few more.
 _HURRIED_WIDTH = 2
 # One start takes less arithmetic than two, and is chosen if it can ride this share of its way.
-_LONG_RIDE = 0.8
+_LEAST_FUSED_SHARE = 0.8
 # With misfits above this share of the spread, the values say little about the threshold.
 _SETTLED = 0.1
 # A lookout that met a wanted eigenvector before the solver did waits for this much progress.
@@ -29,7 +29,7 @@ class MissedPairCheck:
 
     Attributes
     ----------
-    lookout
+    lanczos
         The latest. If it saw an eigenvalue beyond the threshold, its vectors lead there.
     risk
         The chance that a riding lookout has overlooked one so far.
@@ -42,9 +42,9 @@ class MissedPairCheck:
 
     def reset(self) -> None:
         """Forget the evidence so far, as when the working matrix changes."""
-        self.lookout: Lookout | None = None
-        self._reader.rider = None
-        self._embark_below, self._negatives, self.risk = math.inf, 0, 1.0
+        self.lanczos: DeflatedLanczos | None = None
+        self._reader.fused_check = None
+        self._start_below, self._negatives, self.risk = math.inf, 0, 1.0
 
     def follow(self, proposal: Proposal, limits: Floats, pace: float) -> None:
         """Keep a lookout away from the latest vectors, and riding while it has more to show.
@@ -53,53 +53,55 @@ class MissedPairCheck:
         """
         if not self._cheap:
             return
-        reader, misfit = self._reader, float(proposal.misfits.max())
+        reader, residual_norm = self._reader, float(proposal.residual_norms.max())
         negatives = int((proposal.values < 0).sum()) if self._criterion.by_size else 0
         if negatives != self._negatives:
             # A vector from the other end was avoided until now, and may yet belong.
             self.reset()
             self._negatives = negatives
-        if self.lookout is None:
+        if self.lanczos is None:
             # Any sooner it would close in on the wanted vectors itself, and learn little else.
-            if proposal.emerged and misfit <= self._embark_below:
-                ahead = math.log(max(float((proposal.misfits / limits).max()), 1)) / pace
-                hurried = ahead < _LONG_RIDE * math.log(needed_growth(reader.size))
-                reader.rider = self._begin(proposal.vectors, hurried=hurried, rides=True)
+            if proposal.emerged and residual_norm <= self._start_below:
+                ahead = math.log(max(float((proposal.residual_norms / limits).max()), 1)) / pace
+                hurried = ahead < _LEAST_FUSED_SHARE * math.log(needed_growth(reader.size))
+                reader.fused_check = self._begin(proposal.vectors, hurried=hurried, fused=True)
             return
-        self.lookout.found = proposal.vectors
-        if reader.rider is None or misfit > _SETTLED * reader.spread:
+        self.lanczos.found = proposal.vectors
+        if reader.fused_check is None or residual_norm > _SETTLED * reader.deviation:
             return
         threshold = self._criterion.threshold(proposal.values)
         threshold -= reader.shift_bound(threshold)
-        self.lookout.goal, risk = threshold, self.lookout.risk(threshold)
+        self.lanczos.goal, risk = threshold, self.lanczos.risk(threshold)
         self.risk = min(risk, 1.0)
         if risk <= ACCEPTED_RISK:
-            reader.rider = None
-        elif risk == math.inf and self.lookout.risk(threshold + misfit) == math.inf:
-            self.lookout = reader.rider = None
-            self._embark_below = misfit / _PATIENCE
+            reader.fused_check = None
+        elif risk == math.inf and self.lanczos.risk(threshold + residual_norm) == math.inf:
+            self.lanczos = reader.fused_check = None
+            self._start_below = residual_norm / _PATIENCE
 
     def finish(
         self, found: Floats, threshold: float, accepted: float, may_go_on: Callable[[], bool]
     ) -> float:
         """Look on until the risk is `accepted`. Return it, or infinity if a value is beyond."""
         reader = self._reader
-        reader.rider = None
+        reader.fused_check = None
         if len(found) == reader.size:
             return 0.0
         threshold -= reader.shift_bound(threshold)
         # One that began before the pairs were found may only have seen them.
-        for lookout in (self.lookout, None) if self.lookout else (None,):
-            lookout = lookout or self._begin(found, hurried=self._cheap, rides=False)
-            lookout.found = found
-            while accepted < (risk := lookout.risk(threshold)) < math.inf and may_go_on():
-                lookout.advance(reader.multiply(lookout.vectors()))
+        for lanczos in (self.lanczos, None) if self.lanczos else (None,):
+            lanczos = lanczos or self._begin(found, hurried=self._cheap, fused=False)
+            lanczos.found = found
+            while accepted < (risk := lanczos.risk(threshold)) < math.inf and may_go_on():
+                lanczos.advance(reader.multiply(lanczos.vectors()))
             if risk < math.inf:
                 break
         return risk
 
-    def _begin(self, found: Floats, *, hurried: bool, rides: bool) -> Lookout:
+    def _begin(self, found: Floats, *, hurried: bool, fused: bool) -> DeflatedLanczos:
         width = _HURRIED_WIDTH if hurried else 1
         starts = self._stream.standard_normal((width, self._reader.size))
-        self.lookout = Lookout(starts, found, both_ends=self._criterion.by_size, rides=rides)
-        return self.lookout
+        self.lanczos = DeflatedLanczos(
+            starts, found, both_ends=self._criterion.by_size, fused=fused
+        )
+        return self.lanczos

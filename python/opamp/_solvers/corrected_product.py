@@ -10,7 +10,7 @@ from opamp._matrices.stepping import Request, Stepper
 from opamp._support.types import Floats, Rows
 
 
-class Anchor(NamedTuple):
+class ExactProducts(NamedTuple):
     """Orthonormal vectors V, and their exact products."""
 
     vectors: Floats
@@ -21,32 +21,38 @@ class Anchor(NamedTuple):
 class _Remainder(Request):
     """A request for the product with x − wV, since a late reply outlives its anchor."""
 
-    anchor: Anchor
+    exact_products: ExactProducts
     weights: Floats
 
 
-class Anchored:
-    """A recursion whose products are M x ≈ w MV + Q (x − wV), once there is an `anchor`.
+class CorrectedProduct:
+    """A recursion whose products are M x ≈ w MV + Q (x − wV), given `exact_products`.
 
     `note` hears of each finished step: the recursion's vectors on its rows, and their products.
     """
 
     def __init__(self, recursion: Stepper, note: Callable[[Floats, Floats], None]) -> None:
         self._recursion, self._note = recursion, note
-        self.anchor: Anchor | None = None
+        self.exact_products: ExactProducts | None = None
 
     def launch(self, rows: Rows) -> Request:
         request = self._recursion.launch(rows)
-        if (anchor := self.anchor) is None:
+        if (exact_products := self.exact_products) is None:
             return request
-        weights = inner_products(request.vectors, anchor.vectors)
-        remainder = request.vectors - combinations(weights, anchor.vectors)
-        return _Remainder(**{**vars(request), "vectors": remainder}, anchor=anchor, weights=weights)
+        weights = inner_products(request.vectors, exact_products.vectors)
+        remainder = request.vectors - combinations(weights, exact_products.vectors)
+        return _Remainder(
+            **{**vars(request), "vectors": remainder},
+            exact_products=exact_products,
+            weights=weights,
+        )
 
     def land(self, request: Request, products: Floats) -> None:
         sent = request.vectors[:, request.rows].copy(order="C")
         if isinstance(request, _Remainder):
-            vectors, exact = (part[:, request.rows].copy(order="C") for part in request.anchor)
+            vectors, exact = (
+                part[:, request.rows].copy(order="C") for part in request.exact_products
+            )
             sent += combinations(request.weights, vectors)
             products = products + combinations(request.weights, exact)
         self._note(sent, products)
@@ -55,7 +61,7 @@ class Anchored:
     def twin(self, request: Request) -> Request:
         if not isinstance(request, _Remainder):
             return self._recursion.twin(request)
-        whole = request.vectors + combinations(request.weights, request.anchor.vectors)
+        whole = request.vectors + combinations(request.weights, request.exact_products.vectors)
         twin = self._recursion.twin(dataclasses.replace(request, vectors=whole))
         return dataclasses.replace(request, stamp=twin.stamp)
 

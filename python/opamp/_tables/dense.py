@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from opamp import _core
 from opamp._matrices.arrays import kernel_reads, lies_by_columns
-from opamp._matrices.tables.copies import repays_copy
-from opamp._matrices.tables.framed import Framed, Pieced, frame_features
-from opamp._matrices.tables.interface import Standardisation, Tally, merge_tallies
-from opamp._matrices.tables.local import LocalTable
 from opamp._support.memory import free_memory, is_mapped
 from opamp._support.seeds import rounding_key
 from opamp._support.types import Floats
+from opamp._tables.copies import repays_copy
+from opamp._tables.interface import ColumnSums, Standardisation, merge_column_sums
+from opamp._tables.local import LocalTable
+from opamp._tables.operators import ChunkedOperator, RowOperator, scale_features
 
 # For each entry: reading it from memory, and converting it in NumPy first.
 _READ_SECONDS, _CONVERT_SECONDS = 0.3e-9, 2e-9
@@ -51,28 +51,30 @@ class DenseTable(LocalTable):
         self.seconds += array.nbytes * _DISK_SECONDS * self._streams
         self.vector_cost = array.size * _VECTOR_SECONDS / (self.seconds or 1)
 
-    def tally(self, guess: Floats, *, gaps: bool, copy: _core.NarrowTable | None) -> Tally:
-        total = np.zeros((len(Tally._fields), self.shape[1]))
+    def column_sums(
+        self, shift_and_scale: Floats, *, gaps: bool, copy: _core.NarrowTable | None
+    ) -> ColumnSums:
+        total = np.zeros((len(ColumnSums._fields), self.shape[1]))
         for rows, entries in self._pieces(slice(0, len(self._stored))):
             features = rows if self.by_features else slice(None)
-            own = np.ascontiguousarray(guess[:, features])
+            own = np.ascontiguousarray(shift_and_scale[:, features])
             part = _core.tally_dense(entries, self.by_features, gaps, own, copy, rows.start, -1)
-            merge_tallies(total[:, features], part)
-        return Tally(*total)
+            merge_column_sums(total[:, features], part)
+        return ColumnSums(*total)
 
-    def framed(self, how: Standardisation) -> Framed:
-        return self._frame(
+    def operator(self, how: Standardisation) -> RowOperator:
+        return self._operator(
             lambda entries, own: self._centred(entries, own, how, None), how.multipliers
         )
 
-    def squared(self, how: Standardisation) -> Framed:
-        return self._frame(
+    def squared(self, how: Standardisation) -> RowOperator:
+        return self._operator(
             lambda entries, own: self._centred(entries, own, how, how.multipliers[own]),
             np.ones(self.shape[1]),
         )
 
-    def gaps(self) -> Framed:
-        return self._frame(
+    def gaps(self) -> RowOperator:
+        return self._operator(
             lambda entries, _: _core.Table.dense_gaps(entries), np.ones(self.shape[1])
         )
 
@@ -84,13 +86,15 @@ class DenseTable(LocalTable):
             entries, self.by_features, how.centres, how.centred_fills, square_factors
         )
 
-    def _frame(self, read: Callable[[NDArray[Any], slice], _core.Table], scales: Floats) -> Framed:
+    def _operator(
+        self, read: Callable[[NDArray[Any], slice], _core.Table], scales: Floats
+    ) -> RowOperator:
         """`read` is given some stored rows, and the features that they hold."""
 
-        def frame(entries: NDArray[Any], rows: slice) -> Framed:
+        def frame(entries: NDArray[Any], rows: slice) -> RowOperator:
             own = rows if self.by_features else slice(None)
             samples = entries.shape[1] if self.by_features else len(entries)
-            return frame_features(
+            return scale_features(
                 read(entries, own),
                 scales[own],
                 np.zeros_like(scales[own]),
@@ -100,7 +104,7 @@ class DenseTable(LocalTable):
 
         if self._in_place and not self._streams:
             return frame(self._stored, slice(None))
-        return Pieced(
+        return ChunkedOperator(
             self.stored_shape,
             lambda rows: ((part, frame(entries, part)) for part, entries in self._pieces(rows)),
         )

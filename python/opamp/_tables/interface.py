@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._matrices.tables.framed import Framed
 from opamp._support.types import Floats, Rows
+from opamp._tables.operators import RowOperator
 
 Test = Callable[[Floats], NDArray[np.bool_]]
 #: A table's narrow copy, into which only that kind of table looks.
@@ -20,7 +20,7 @@ Copy: TypeAlias = Any
 Arrays: TypeAlias = Mapping[str, Any]
 
 
-class Tally(NamedTuple):
+class ColumnSums(NamedTuple):
     """For each feature, over its observed entries as (entry − shift) × factor."""
 
     sums: Floats
@@ -29,12 +29,12 @@ class Tally(NamedTuple):
     missing: Floats
 
 
-def merge_tallies(total: Floats, more: Floats) -> Floats:
+def merge_column_sums(total: Floats, more: Floats) -> Floats:
     """Take the stacked tally of further samples into `total`."""
-    largest = np.maximum(Tally(*total).largest, Tally(*more).largest)
+    largest = np.maximum(ColumnSums(*total).largest, ColumnSums(*more).largest)
     with np.errstate(over="ignore", invalid="ignore"):
         total += more
-    Tally(*total).largest[:] = largest
+    ColumnSums(*total).largest[:] = largest
     return total
 
 
@@ -67,7 +67,7 @@ class Standardisation:
 
 
 @dataclass(frozen=True)
-class Rough:
+class LowPrecision:
     """Rows that are quicker to multiply, and differ from the true ones by independent errors.
 
     Attributes
@@ -80,7 +80,7 @@ class Rough:
         As a table's.
     """
 
-    rows: Framed
+    rows: RowOperator
     row_errors: Floats
     column_errors: Floats
     rounding: float
@@ -99,7 +99,7 @@ class Table(ABC):
         that. Only their ratios to other such estimates matter.
     is_dense
         Whether it holds every entry, so that a dense copy is of about its own size.
-    is_spread
+    is_distributed
         Whether other processes hold it, of which some may be late.
     row_labels, column_labels
         The names that came with it.
@@ -109,7 +109,7 @@ class Table(ABC):
     by_features: bool
     seconds: float
     vector_cost: float
-    is_dense = is_spread = False
+    is_dense = is_distributed = False
     row_labels: Sequence[Hashable] | None = None
     column_labels: Sequence[Hashable] | None = None
 
@@ -118,22 +118,22 @@ class Table(ABC):
         return (self.shape[1], self.shape[0]) if self.by_features else self.shape
 
     @abstractmethod
-    def tally(self, guess: Floats, *, gaps: bool, copy: Copy | None) -> Tally:
+    def column_sums(self, shift_and_scale: Floats, *, gaps: bool, copy: Copy | None) -> ColumnSums:
         """Read the table, given each feature's shift and factor, and fill `copy` on the way.
 
         Unless `gaps` are expected, a missing entry may make its feature's sums NaN.
         """
 
     @abstractmethod
-    def framed(self, how: Standardisation) -> Framed:
+    def operator(self, how: Standardisation) -> RowOperator:
         """Return the stored rows, standardised as they are read."""
 
     @abstractmethod
-    def squared(self, how: Standardisation) -> Framed:
+    def squared(self, how: Standardisation) -> RowOperator:
         """Return the squares of the standardised entries, to about seven digits of the largest."""
 
     @abstractmethod
-    def gaps(self) -> Framed:
+    def gaps(self) -> RowOperator:
         """Return the stored rows with 1 where an entry is missing, and 0 elsewhere."""
 
     @abstractmethod
@@ -154,7 +154,7 @@ class Table(ABC):
         """Return an empty narrow copy, if one would pay and fit."""
         return None
 
-    def rough(self, how: Standardisation, share: float = 1.0) -> Rough | None:
+    def low_precision(self, how: Standardisation, share: float = 1.0) -> LowPrecision | None:
         """Return a quicker form that needs no copy, if there is one.
 
         The table is that `share` of one to which `how` gives a norm of 1.
@@ -162,15 +162,17 @@ class Table(ABC):
         return None
 
     @abstractmethod
-    def rough_copy(self, copy: Copy, guess: Floats, how: Standardisation) -> Rough | None:
-        """Return the copy that a tally has filled with `guess`, standardised as it is read."""
+    def low_precision_copy(
+        self, copy: Copy, shift_and_scale: Floats, how: Standardisation
+    ) -> LowPrecision | None:
+        """Return the copy that `column_sums` has filled, standardised as it is read."""
 
     @abstractmethod
     def find(self, test: Test) -> tuple[int, int] | None:
         """Return the place of the first entry that passes `test`."""
 
     @abstractmethod
-    def over_parts(
+    def map_reduce(
         self,
         work: Callable[..., Totals],
         by_sample: Arrays,
@@ -184,7 +186,7 @@ class Table(ABC):
         """
 
     @abstractmethod
-    def converted(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
+    def map_parts(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
         """Return the table in which each part is what `work` makes of it, in the same way."""
 
     @abstractmethod
