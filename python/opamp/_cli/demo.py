@@ -2,23 +2,28 @@
 
 import argparse
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 import opamp
 from opamp._cli import console
-from opamp._cli.demo_table import show_table
+from opamp._support.seeds import random_stream
 from opamp._support.types import Floats
 from opamp._support.vectors import dot, norm
 from opamp._theory.denoisers import Denoiser
 
-# Large enough to follow the theory to a few hundredths, and only 128 MB.
-_SIZE = 4000
-_STRENGTH = 1.5
-_START_OVERLAP = 0.3
-_BLOCKS = 10
-_SWEEPS = 8
-_TOL = 1e-8
+# A table large enough for the times to mean something, and only 128 MB.
+_SAMPLES, _FEATURES, _GROUPS = 8000, 2000, 4
+# The groups' centres lie this many times the noise apart in each feature, which PCA sees poorly.
+_SEPARATION = 0.06
+# A matrix large enough to follow the theory to a few hundredths, and also 128 MB.
+_SIZE, _STRENGTH, _START_OVERLAP = 4000, 1.5, 0.3
+_BLOCKS, _SWEEPS = 10, 8
+_TABLE_TOL, _TOL = 1e-6, 1e-8
+
+_Result = TypeVar("_Result")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,12 +36,52 @@ def run(arguments: argparse.Namespace) -> int:
     model = opamp.SpikedWigner(_STRENGTH)
     matrix, signal = model.sample(_SIZE, seed=arguments.seed)
     start = opamp.warm_start(signal, _START_OVERLAP, seed=arguments.seed)
-    converged = show_table(arguments.seed)
+    converged = _show_table(arguments.seed)
     print("\n\nThe iteration inside, on a symmetric matrix. Its accuracy can be predicted.")
     print(f"A signal of +1s and -1s, of strength {_STRENGTH}, in {_SIZE} x {_SIZE} Gaussian noise.")
     print(f"After one full step, each step multiplies 1/{_BLOCKS} of the rows.\n")
     _show_recovery(model, matrix, signal, start)
     return _show_eigenpair(matrix, signal) or int(not converged)
+
+
+def _show_table(seed: int) -> bool:
+    """Print each method's time and error, and return whether opamp's converged."""
+    from scipy.sparse.linalg import svds
+
+    stream, count = random_stream(seed, "demo"), _GROUPS - 1
+    members = np.eye(_GROUPS)[stream.integers(_GROUPS, size=_SAMPLES)]
+    table = stream.standard_normal((_SAMPLES, _FEATURES))
+    table += members @ (_SEPARATION * stream.standard_normal((_GROUPS, _FEATURES)))
+    table -= table.mean(axis=0)
+    print(f"A table of {_SAMPLES} samples x {_FEATURES} features: {_GROUPS} groups in noise.")
+    print(f"The error is the share of the grouping that {count} components leave unexplained.\n")
+
+    # Looking these up imports their modules, which must not be timed.
+    pca, bayes_pca = opamp.pca, opamp.bayes_pca
+    found, ours = _timed(lambda: pca(table, count, tol=_TABLE_TOL))
+    fit, denoising = _timed(lambda: bayes_pca(table, count))
+    # SciPy holds the residual to the square of its `tol`.
+    start = stream.standard_normal(_FEATURES)
+    left, theirs = _timed(lambda: svds(table, count, tol=_TABLE_TOL**0.5, v0=start)[0])
+    print(f"{'':20}{'error':>9}{'seconds':>9}")
+    for name, scores, seconds in (
+        ("SciPy svds", left, theirs),
+        ("opamp.pca", found.scores, ours),
+        ("opamp.bayes_pca", fit.scores, denoising),
+    ):
+        print(f"  {name:18}{_unexplained(members, scores):9.3f}{seconds:9.2f}")
+    print(f"\n{fit.message}")
+    return found.converged and fit.converged
+
+
+def _timed(job: Callable[[], _Result]) -> tuple[_Result, float]:
+    began = time.perf_counter()
+    return job(), time.perf_counter() - began
+
+
+def _unexplained(members: Floats, scores: Floats) -> float:
+    truth, basis = members - members.mean(axis=0), np.linalg.qr(scores - scores.mean(axis=0))[0]
+    return float(1 - np.square(basis.T @ truth).sum() / np.square(truth).sum())
 
 
 def _cosine(vector: Floats, signal: Floats) -> float:
@@ -66,9 +111,8 @@ def _show_recovery(
 
 
 def _show_eigenpair(matrix: Floats, signal: Floats) -> int:
-    began = time.perf_counter()
-    pair = opamp.leading_eigenpair(matrix, tol=_TOL, progress=console.wants_progress())
-    seconds = time.perf_counter() - began
+    progress = console.wants_progress()
+    pair, seconds = _timed(lambda: opamp.leading_eigenpair(matrix, tol=_TOL, progress=progress))
     print(f"\nThe leading eigenpair, from a random start, to a tolerance of {_TOL:g}:\n")
     print(f"{'':14}{'eigenvalue':>14}{'cosine':>9}{'passes':>9}{'seconds':>9}")
     for name, value, vector, passes, duration in (
@@ -93,6 +137,5 @@ def _run_eigsh(matrix: Floats) -> tuple[float, Floats, float, float]:
 
     counted = LinearOperator(matrix.shape, matvec=product, dtype=np.float64)
     start = np.random.default_rng(0).standard_normal(len(matrix))
-    began = time.perf_counter()
-    values, vectors = eigsh(counted, k=1, which="LA", tol=_TOL, v0=start)
-    return float(values[0]), vectors[:, 0], passes, time.perf_counter() - began
+    (values, vectors), seconds = _timed(lambda: eigsh(counted, 1, which="LA", tol=_TOL, v0=start))
+    return float(values[0]), vectors[:, 0], passes, seconds

@@ -5,8 +5,7 @@ import warnings
 from collections.abc import Callable
 
 from opamp._cli import console, file_job, out_file
-from opamp._figures import bayes_plot, estimate_plot
-from opamp._figures.drawing import check_matplotlib
+from opamp._figures import bayes_plot, canvas, estimate_plot
 from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
 from opamp._jobs.estimates import SignalEstimates, run_estimates
 from opamp._jobs.outcomes import Outcomes
@@ -61,8 +60,8 @@ def _count_or_auto(word: str) -> int | str:
 
 def _check_plot(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None:
-        out_file.check("--plot", arguments.plot, estimate_plot.SUFFIXES, source=arguments.file)
-        check_matplotlib("--plot")
+        out_file.check("--plot", arguments.plot, canvas.SUFFIXES, source=arguments.file)
+        canvas.check_matplotlib("--plot")
 
 
 def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcome) -> int:
@@ -70,7 +69,7 @@ def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcom
     for caution in outcome.cautions:
         warnings.warn(caution, stacklevel=1)
     file_job.save(arguments, loaded, fit.mean, {"mean": fit.mean, "variance": fit.variance})
-    plotted = file_job.plot(arguments, estimate_plot.render, outcome)
+    plotted = file_job.plot(arguments, estimate_plot.draw, outcome)
     if arguments.json:
         file_job.show(arguments, fit, file_job.scalar_fields(fit))
     else:
@@ -99,7 +98,7 @@ def _report_several(
         "Signal ",
         fits.method == "bayes",
     )
-    plotted = file_job.plot(arguments, bayes_plot.render, drawn, None)
+    plotted = file_job.plot(arguments, bayes_plot.draw, drawn, None)
     file_job.show_components(arguments, fits, "", {})
     return file_job.exit_code(fits, plotted=plotted)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from opamp._cli import console
-from opamp._figures import drawing, experiment, table
+from opamp._figures import canvas, drawing, experiment
 from opamp._figures.experiment import Algorithm, Curve
 from opamp._support.checks import check_integer
 from opamp._support.progress import progress_bar
@@ -47,17 +47,16 @@ def run(arguments: argparse.Namespace) -> int:
     """Run the subcommand, and return its exit code."""
     size, trials = _scale(arguments)
     seed = check_integer("--seed", arguments.seed, minimum=0)
-    drawing.check_matplotlib()
+    canvas.check_matplotlib()
     folder = _prepare(arguments.out)
     with progress_bar("figures", shown=console.wants_progress()) as report:
         curves = experiment.measure(
             experiment.METHODS, size=size, trials=trials, seed=seed, report=report
         )
     # The numbers come first, so that a failure to draw or to print cannot lose the work.
-    _save(folder, _TABLE, table.as_csv(curves))
-    with drawing.default_settings():
-        for name, algorithm in _IMAGES.items():
-            _save(folder, name, drawing.as_png(drawing.draw(algorithm, curves, size)))
+    _save(folder, _TABLE, experiment.as_csv(curves))
+    for name, algorithm in _IMAGES.items():
+        _save(folder, name, canvas.render("png", drawing.draw, algorithm, curves, size))
     _show_summary(curves)
     print(f"\nWrote {', '.join(_FILES)} in {str(folder)!r}.")
     return 0

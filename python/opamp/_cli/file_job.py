@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opamp._cli import console, out_file
-from opamp._figures.drawing import default_settings
+from opamp._figures.canvas import render
 from opamp._files.formats import MATRIX_FORMAT_NAMES
 from opamp._files.graphs.nodes import as_integer
 from opamp._files.load_matrix import read_matrix_file
@@ -128,13 +128,12 @@ def _skips_ids(labels: Sequence[str]) -> bool:
     return None not in ids and (first not in (0, 1) or ids != list(range(first, first + len(ids))))
 
 
-def plot(arguments: argparse.Namespace, render: Callable[..., bytes], *subject: object) -> bool:
-    """Save `render(*subject, image_format)` as `--plot`, if asked. Return False if that failed."""
+def plot(arguments: argparse.Namespace, draw: Callable[..., Any], *subject: object) -> bool:
+    """Save the figure `draw(*subject)` as `--plot`, if asked. Return False if that failed."""
     if arguments.plot is None:
         return True
     try:
-        with default_settings():
-            image = render(*subject, arguments.plot.lower().rpartition(".")[2])
+        image = render(arguments.plot.lower().rpartition(".")[2], draw, *subject)
         out_file.replace("--plot", arguments.plot, image)
     except Exception as error:
         # The result is still to be printed, however matplotlib fails.

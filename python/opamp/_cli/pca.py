@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from opamp._cli import console, file_job, out_file
-from opamp._figures import bayes_plot, pca_plot
-from opamp._figures.drawing import check_matplotlib
+from opamp._figures import bayes_plot, canvas, pca_plot
 from opamp._files.formats import TABLE_FORMAT_NAMES
 from opamp._files.load_table import read_table_file
 from opamp._files.text.groups import read_groups
@@ -132,7 +131,7 @@ class Command:
         for caution in cautions:
             warnings.warn(caution, stacklevel=1)
         _save(self.arguments, loaded, found)
-        plotted = file_job.plot(self.arguments, pca_plot.render, found, self.groups)
+        plotted = file_job.plot(self.arguments, pca_plot.draw, found, self.groups)
         _show(self.arguments, found)
         return file_job.exit_code(found, plotted=plotted)
 
@@ -145,7 +144,7 @@ class Command:
         drawn = bayes_plot.PlottedScores(
             outcome.plain, fit.scores, fit.correlations, fit.message, "PC", fit.method == "bayes"
         )
-        plotted = file_job.plot(arguments, bayes_plot.render, drawn, self.groups)
+        plotted = file_job.plot(arguments, bayes_plot.draw, drawn, self.groups)
         file_job.show_components(
             arguments, fit, "PC", {"samples": len(fit.scores), "features": len(fit.mean)}
         )
@@ -169,14 +168,14 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     for option, path, suffixes in (
         ("--out", arguments.out, out_file.SUFFIXES),
         ("--components", arguments.components, out_file.SUFFIXES),
-        ("--plot", arguments.plot, pca_plot.SUFFIXES),
+        ("--plot", arguments.plot, canvas.SUFFIXES),
     ):
         if path is not None:
             if (other := taken.setdefault(os.path.realpath(path), option)) != option:
                 raise ValueError(f"{option} and {other} both name {path!r}; choose another name")
             out_file.check(option, path, suffixes, source=arguments.file)
     if arguments.plot is not None:
-        check_matplotlib("--plot")
+        canvas.check_matplotlib("--plot")
 
 
 def _load(arguments: argparse.Namespace) -> LoadedTable:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import io
-import os
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from opamp._figures.canvas import BLUE, GREEN, GREY, VERMILION, new_figure
 from opamp._figures.experiment import BLOCKS, PASSES, Algorithm, Curve, fixed_point
 from opamp._support.types import Floats
 
@@ -27,13 +25,13 @@ class _Style:
     marker: str
 
 
-# Okabe and Ito's colours suit colour-blind readers; the dashes and shapes also work in grey.
+# The dashes and shapes tell the curves apart in black and white too.
 _STYLES = {
-    "full": _Style("Full updates", "#009E73", "-", "o"),
-    "round_robin": _Style(f"Round robin, {BLOCKS} blocks", "#D55E00", "--", "s"),
-    "random": _Style(f"Random rows, 1 in {BLOCKS}", "#0072B2", "-.", "^"),
+    "full": _Style("Full updates", GREEN, "-", "o"),
+    "round_robin": _Style(f"Round robin, {BLOCKS} blocks", VERMILION, "--", "s"),
+    "random": _Style(f"Random rows, 1 in {BLOCKS}", BLUE, "-.", "^"),
 }
-_POWER = _Style("Power method, uncorrected", "#555555", "none", "x")
+_POWER = _Style("Power method, uncorrected", GREY, "none", "x")
 _TITLES = {"sphere": "OpAMP with the sphere denoiser", "bayes": "OpAMP with the Bayes denoiser"}
 
 # The paper's range.
@@ -43,41 +41,13 @@ _LAST_STEP = 100
 _MARK_SPACING = 0.03
 
 
-def check_matplotlib(feature: str = "figures") -> None:
-    """Refuse, with the remedy, if nothing could be drawn."""
-    # Jupyter names a backend that other environments lack, and the import fails on that. We need
-    # none, as our figures go straight to files.
-    backend = os.environ.pop("MPLBACKEND", None)
-    try:
-        import matplotlib.backends.backend_agg  # noqa: F401
-    except ImportError as error:
-        raise ValueError(
-            f"{feature} needs matplotlib ({error}); install it with 'pip install matplotlib'"
-        ) from None
-    finally:
-        if backend is not None:
-            os.environ["MPLBACKEND"] = backend
-
-
-def default_settings() -> AbstractContextManager[None]:
-    """Set aside the user's matplotlibrc, which may ask for LaTeX or for fonts that are absent."""
-    import matplotlib
-
-    # Naming a backend, even the default one, would load pyplot.
-    defaults = matplotlib.rcParamsDefault
-    return matplotlib.rc_context({name: defaults[name] for name in defaults if name != "backend"})
-
-
 def draw(algorithm: Algorithm, curves: Sequence[Curve], size: int) -> Figure:
     """Return the figure of one denoiser, with the power method beside it."""
-    # Without pyplot, no display is needed and no global state changes.
-    from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
     shown = [curve for curve in curves if curve.method.algorithm in (algorithm, "power")]
-    figure = Figure(figsize=(9.6, 4.3), layout="constrained")
-    by_steps = figure.add_subplot(1, 2, 1)
-    by_passes = figure.add_subplot(1, 2, 2, sharey=by_steps)
+    figure, (by_steps, by_passes) = new_figure((9.6, 4.3), 1, 2)
+    by_passes.sharey(by_steps)
     for curve in shown:
         _plot(by_steps, curve, np.arange(curve.method.steps + 1.0), _LAST_STEP)
         _plot(by_passes, curve, curve.passes, PASSES)
@@ -91,7 +61,6 @@ def draw(algorithm: Algorithm, curves: Sequence[Curve], size: int) -> Figure:
     for axes in (by_steps, by_passes):
         axes.axhline(limit, color="#888888", linewidth=0.8, linestyle=":", zorder=1)
         axes.text(0.01, limit + 0.025, "fixed point", transform=axes.get_yaxis_transform())
-        axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#EEEEEE")
     keys = [
         Line2D([], [], color=s.colour, linestyle=s.line, marker=s.marker, mfc="none", label=s.label)
@@ -107,13 +76,6 @@ def draw(algorithm: Algorithm, curves: Sequence[Curve], size: int) -> Figure:
         fontsize="medium",
     )
     return figure
-
-
-def as_png(figure: Figure) -> bytes:
-    """Return the image."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
-    return buffer.getvalue()
 
 
 def _style(curve: Curve) -> _Style:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import io
 import math
 import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from opamp._figures.canvas import BLUE, GREY, VERMILION, new_figure
 from opamp._figures.pca_plot import scatter_groups
 from opamp._inference.engine import SETTLED
 from opamp._jobs.estimate import Outcome, SignalEstimate
@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SUFFIXES = (".png", ".pdf", ".svg")
-
-_ESTIMATE_COLOUR, _PRIOR_COLOUR = "#0072B2", "#D55E00"
 # An odd number, so that a sparse signal's zeros fall in one bar.
 _BINS = 61
 _ENTRIES = {"bayes": "Posterior means", "eigenvector": "Scaled eigenvector", "prior": "Estimate"}
@@ -29,25 +26,13 @@ _NO_PASSES = {
 }
 
 
-def render(outcome: Outcome, image_format: str) -> bytes:
-    """Return the image, as "png", "pdf" or "svg"."""
-    buffer = io.BytesIO()
-    draw(outcome).savefig(buffer, format=image_format, dpi=120)
-    return buffer.getvalue()
-
-
 def draw(outcome: Outcome) -> Figure:
     """Return the figure."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(13.2, 4.3), layout="constrained")
-    entries, beside, convergence = (figure.add_subplot(1, 3, place) for place in (1, 2, 3))
+    figure, (entries, beside, convergence) = new_figure((13.2, 4.3), 1, 3)
     _draw_entries(entries, outcome.fit)
     scatter_groups(beside, outcome.plain, outcome.fit.mean, None)
     beside.set(xlabel="Plain score (mean square 1)", ylabel="Estimate")
     _draw_convergence(convergence, outcome)
-    for axes in (entries, beside, convergence):
-        axes.spines[["top", "right"]].set_visible(False)
     figure.suptitle(textwrap.fill(outcome.fit.message, 120), fontsize="medium")
     return figure
 
@@ -60,18 +45,16 @@ def _draw_entries(axes: Axes, fit: SignalEstimate) -> None:
     reach = 1.1 * max(*np.abs(means[atoms]), np.abs(fit.mean).max(), 3 * variances.max() ** 0.5)
     counts, edges = np.histogram(fit.mean, _BINS, (-reach, reach))
     shares = counts / size
-    axes.stairs(
-        shares, edges, fill=True, color=_ESTIMATE_COLOUR, alpha=0.6, label=_ENTRIES[fit.method]
-    )
+    axes.stairs(shares, edges, fill=True, color=BLUE, alpha=0.6, label=_ENTRIES[fit.method])
     label = "Fitted prior" if fit.method == "bayes" else "Gaussian prior, not fitted"
     if atoms.any():
-        axes.vlines(means[atoms], 0, weights[atoms], color=_PRIOR_COLOUR, linewidth=1)
-        axes.plot(means[atoms], weights[atoms], "o", color=_PRIOR_COLOUR, markersize=4, label=label)
+        axes.vlines(means[atoms], 0, weights[atoms], color=VERMILION, linewidth=1)
+        axes.plot(means[atoms], weights[atoms], "o", color=VERMILION, markersize=4, label=label)
     if variances.any():
         grid, variance = np.linspace(-reach, reach, 400), variances.max()
         density = np.exp(-grid * grid / (2 * variance)) / math.sqrt(2 * math.pi * variance)
         in_bin = weights[variances.argmax()] * density * (edges[1] - edges[0])
-        axes.plot(grid, in_bin, color=_PRIOR_COLOUR, label=label)
+        axes.plot(grid, in_bin, color=VERMILION, label=label)
     # Beside a sparse signal's zeros, the entries that matter would be too low to see.
     if shares.max() > 0.4:
         axes.set(yscale="log", ylim=(0.5 / size, 1.5))
@@ -91,8 +74,8 @@ def _draw_convergence(axes: Axes, outcome: Outcome) -> None:
     # A pass that moves nothing has no place on a logarithmic axis.
     movements = np.maximum(outcome.movements, 1e-16)
     passes = np.arange(1, len(movements) + 1)
-    axes.semilogy(passes, movements, "o-", color=_ESTIMATE_COLOUR, markersize=4, label="Movement")
-    axes.axhline(SETTLED, color="#555555", linewidth=0.8, linestyle=":", label="Settled below this")
+    axes.semilogy(passes, movements, "o-", color=BLUE, markersize=4, label="Movement")
+    axes.axhline(SETTLED, color=GREY, linewidth=0.8, linestyle=":", label="Settled below this")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     kept = "" if outcome.fit.method == "bayes" else " (set aside for the eigenvector)"
     axes.set(xlabel=f"Bayes pass{kept}", ylabel="Root mean square change of the entries")

@@ -1,5 +1,7 @@
 """Run each method on many random matrices, and set its cosines beside state evolution."""
 
+import csv
+import io
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -36,6 +38,8 @@ _PARTIAL_STEPS = 1 + (PASSES - 1) * BLOCKS
 _MOST_AT_ONCE = 4
 # Half the bytes of float64, and its rounding is far below the spread of the trials.
 _DTYPE = np.dtype(np.float32)
+_CSV_KEYS = ("algorithm", "schedule", "step")
+_CSV_VALUES = ("passes", "theory", "median", "lower_quartile", "upper_quartile")
 
 Algorithm: TypeAlias = Literal["sphere", "bayes", "power"]
 ScheduleName: TypeAlias = Literal["full", "round_robin", "random"]
@@ -130,6 +134,20 @@ def measure(
         _curve(method, np.array(cosines), size)
         for method, cosines in zip(methods, zip(*runs, strict=True), strict=True)
     ]
+
+
+def as_csv(curves: Sequence[Curve]) -> bytes:
+    """Return one row for each step of each curve."""
+    text = io.StringIO(newline="")
+    writer = csv.writer(text)
+    writer.writerow(_CSV_KEYS + _CSV_VALUES)
+    for curve in curves:
+        quartiles = np.quantile(curve.trials, [0.25, 0.75], axis=0)
+        columns = (curve.passes, curve.theory, curve.median, *quartiles)
+        for step in range(curve.method.steps + 1):
+            cells = ("" if column is None else f"{column[step]:.6g}" for column in columns)
+            writer.writerow([curve.method.algorithm, curve.method.schedule, step, *cells])
+    return text.getvalue().encode()
 
 
 def _run_trials(methods: Sequence[Method], size: int, seeds: list[int]) -> Iterator[list[Floats]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from opamp._figures.canvas import BLUE, GREEN, GREY, VERMILION, new_figure
 from opamp._jobs.pca import PrincipalComponents
 from opamp._support.types import Floats
 
@@ -17,15 +17,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SUFFIXES = (".png", ".pdf", ".svg")
-
 Groups = Sequence[str | None] | None
 
-# Okabe and Ito's colours, which most colour-blind readers can tell apart, and three darker ones.
-_COLOURS = (
-    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"),
-    *("#882255", "#999933", "#332288"),
-)
+# Okabe and Ito's seven colours, and three darker ones.
+_OKABE_ITO = (BLUE, "#E69F00", GREEN, VERMILION, "#CC79A7", "#56B4E9", "#000000")
+_COLOURS = (*_OKABE_ITO, "#882255", "#999933", "#332288")
 _MARKERS, _UNGROUPED = ("o", "^", "s"), "#BBBBBB"
 # Beyond this many points, a vector image would be slow to open.
 _MOST_VECTOR_POINTS = 5000
@@ -39,31 +35,15 @@ _PAIRS: list[list[tuple[int | None, int]]] = [
 _LONGEST_NAME, _LEGEND_COLUMNS = 24, 8
 
 
-def render(found: PrincipalComponents, groups: Groups, image_format: str) -> bytes:
-    """Return the image, as "png", "pdf" or "svg"."""
-    buffer = io.BytesIO()
-    draw(found, groups).savefig(buffer, format=image_format, dpi=120)
-    return buffer.getvalue()
-
-
 def draw(found: PrincipalComponents, groups: Groups) -> Figure:
     """Return the figure: PC1 against PC2, the next pair if there is one, and the variances."""
-    from matplotlib.figure import Figure
-
     ratios = found.explained_variance_ratio
     pairs = pairs_to_draw(len(ratios))
-    figure = Figure(figsize=(4.2 * (len(pairs) + 1), 4.8), layout="constrained")
-    *panels, scree = (figure.add_subplot(1, len(pairs) + 1, 1 + at) for at in range(len(pairs) + 1))
-    for axes, (across, up) in zip(panels, pairs, strict=True):
-        x = np.arange(len(found.scores), dtype=float) if across is None else found.scores[:, across]
-        handles = scatter_groups(axes, x, found.scores[:, up], groups)
-        names = [
-            "Row" if at is None else f"PC{at + 1} ({_percent(ratios[at])})" for at in (across, up)
-        ]
-        axes.set(xlabel=names[0], ylabel=names[1])
+    figure, (*panels, scree) = new_figure((4.2 * (len(pairs) + 1), 4.8), 1, len(pairs) + 1)
+    names = [f"PC{number} ({_percent(ratio)})" for number, ratio in enumerate(ratios, start=1)]
+    for axes, pair in zip(panels, pairs, strict=True):
+        handles = scatter_pair(axes, found.scores, pair, names, groups)
     _draw_variances(scree, ratios)
-    for axes in (*panels, scree):
-        axes.spines[["top", "right"]].set_visible(False)
     add_legend(figure, handles)
     return figure
 
@@ -82,6 +62,16 @@ def add_legend(figure: Figure, handles: list[Any]) -> None:
         figure.set_figheight(
             figure.get_figheight() - 0.4 + 0.25 * math.ceil(len(handles) / columns)
         )
+
+
+def scatter_pair(
+    axes: Axes, scores: Floats, pair: tuple[int | None, int], names: Sequence[str], groups: Groups
+) -> list[Any]:
+    """Draw one of `pairs_to_draw`, and return the legend's entries."""
+    across, up = pair
+    axes.set(xlabel="Row" if across is None else names[across], ylabel=names[up])
+    x = np.arange(len(scores), dtype=float) if across is None else scores[:, across]
+    return scatter_groups(axes, x, scores[:, up], groups)
 
 
 def scatter_groups(axes: Axes, x: Floats, y: Floats, groups: Groups) -> list[Any]:
@@ -119,7 +109,7 @@ def scatter_groups(axes: Axes, x: Floats, y: Floats, groups: Groups) -> list[Any
 def _draw_variances(axes: Axes, ratios: Floats) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    axes.bar(np.arange(1, len(ratios) + 1), 100 * ratios, color="#555555")
+    axes.bar(np.arange(1, len(ratios) + 1), 100 * ratios, color=GREY)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="Component", ylabel="Variance explained (%)", xlim=(0.4, len(ratios) + 0.6))
     axes.set_ylim(bottom=0)
