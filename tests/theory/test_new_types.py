@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import opamp
-from opamp._theory.denoiser_base import Denoiser
+from opamp._theory.denoisers import Denoiser
 from opamp._theory.estimates import SeparableEstimate
 from opamp._theory.priors import AtomicPrior
 from opamp._theory.schedules import Schedule, Shares

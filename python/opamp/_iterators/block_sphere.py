@@ -4,21 +4,20 @@ import numpy as np
 
 from opamp._matrices.basis import combinations, inner_products
 from opamp._support.types import Floats, Rows
+from opamp._theory.estimates import Estimate
 from opamp._theory.models import Channel
 
 # Vectors that have become dependent to rounding get a huge slope, and not an infinite one.
 _LEAST_SHARE = 1e-15
 
 
-class BlockSphereEstimate:
+class BlockSphereEstimate(Estimate):
     """θ̂ = C x with the slope C = (xxᵀ/n)^(−1/2), which leaves orthogonal rows of norm √n."""
 
-    def __init__(self, start: Floats) -> None:
-        self.values = start.copy()
-        self.slopes = np.eye(len(start))
+    slopes: Floats
 
-    def next_channel(self) -> None:
-        return None
+    def __init__(self, start: Floats) -> None:
+        super().__init__(start, np.eye(len(start)))
 
     def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
         self.slopes = inverse_root(inner_products(x, x) / x.shape[1])

@@ -119,7 +119,8 @@ def _run(matrix: Matrix, recursion: Recursion, schedule: Iterator[Rows]) -> Iter
     multiplied = 0
     for index, rows in enumerate(schedule, start=1):
         try:
-            recursion.step(matrix, rows)
+            request = recursion.launch(rows)
+            recursion.land(request, matrix.multiply(request.vectors, rows))
         except ValueError as error:
             if type(error) is not ValueError:
                 raise

@@ -6,7 +6,6 @@ import numpy as np
 
 from opamp import _core
 from opamp._matrices.basis import combinations
-from opamp._matrices.interface import Matrix
 from opamp._matrices.stepping import Request
 from opamp._support.types import Floats, Rows
 from opamp._theory.estimates import Estimate
@@ -28,12 +27,7 @@ class Recursion:
     """
 
     def __init__(
-        self,
-        estimate: Estimate,
-        *,
-        noise: float,
-        centre: float = 0.0,
-        skew: float = 0.0,
+        self, estimate: Estimate, *, noise: float, centre: float = 0.0, skew: float = 0.0
     ) -> None:
         self.estimate = estimate
         self.x = estimate.values.copy()
@@ -45,11 +39,11 @@ class Recursion:
         """Begin a step on distinct `rows`."""
         vectors = self._as_block(self.estimate.values)
         if self._skew:
-            everywhere = self._echo(slice(0, self._size))
+            everywhere = self._onsager(slice(0, self._size))
             vectors = vectors - self._skew * everywhere
             correction = everywhere[:, rows]
         else:
-            correction = self._echo(rows)
+            correction = self._onsager(rows)
         if self._shift:
             correction += self._shift * vectors[:, rows]
         return Request(rows, vectors, self._open(vectors), correction, self.estimate.next_channel())
@@ -61,7 +55,11 @@ class Recursion:
             values -= request.correction
         if not np.isfinite(values).all():
             raise ValueError("x overflowed; the noise level is too small or the denoiser too steep")
-        self._settle(request, values)
+        self._as_block(self.x)[:, request.rows] = values
+        for trace in self._traces:
+            trace.assign(request.rows, request.stamp)
+            trace.close(request.stamp)
+        self.estimate.update(self.x, request.rows, request.channel)
 
     def twin(self, request: Request) -> Request:
         """Return an equal request, which stays open when the first is finished."""
@@ -72,11 +70,6 @@ class Recursion:
         for trace in self._traces:
             trace.close(request.stamp)
 
-    def step(self, matrix: Matrix, rows: Rows) -> None:
-        """Do a whole step on distinct `rows`."""
-        request = self.launch(rows)
-        self.land(request, matrix.multiply(request.vectors, rows))
-
     def _as_block(self, values: Floats) -> Floats:
         return values.reshape(-1, self._size)
 
@@ -84,7 +77,7 @@ class Recursion:
         (stamp,) = {trace.open(row) for trace, row in zip(self._traces, vectors, strict=True)}
         return stamp
 
-    def _echo(self, rows: Rows) -> Floats:
+    def _onsager(self, rows: Rows) -> Floats:
         """Return c on `rows`, for a slope that is a number, one a row or a matrix."""
         slopes = np.asarray(self.estimate.slopes)
         for trace in self._traces:
@@ -93,12 +86,5 @@ class Recursion:
             else:
                 trace.weigh_evenly(1.0 if slopes.ndim else float(slopes))
         parts = [trace.correction(rows) for trace in self._traces]
-        echoes = parts[0][None] if len(parts) == 1 else np.array(parts)
-        return combinations(slopes, echoes) if slopes.ndim == 2 else echoes
-
-    def _settle(self, request: Request, values: Floats) -> None:
-        self._as_block(self.x)[:, request.rows] = values
-        for trace in self._traces:
-            trace.assign(request.rows, request.stamp)
-            trace.close(request.stamp)
-        self.estimate.update(self.x, request.rows, request.channel)
+        terms = parts[0][None] if len(parts) == 1 else np.array(parts)
+        return combinations(slopes, terms) if slopes.ndim == 2 else terms

@@ -3,30 +3,78 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opamp._support.checks import check_real, describe
 from opamp._support.types import Floats
 from opamp._support.vectors import root_mean_square
-from opamp._theory.denoiser_base import Denoiser, ModelFreeDenoiser
 from opamp._theory.estimates import BayesEstimate, Estimate, SeparableEstimate, SphereEstimate
 from opamp._theory.models import Channel, Model, check_model
 from opamp._theory.priors import Prior
 from opamp._theory.quadrature import Moments, denoised_moments
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
-    from opamp._theory.row_quadrature import GaussianRows, RowMoments
-
-__all__ = ["Bayes", "Denoiser", "Separable", "Sphere", "check_denoiser"]
+from opamp._theory.row_quadrature import GaussianRows, RowMoments
 
 # A posterior mean is a sum of terms of order one, however small the sum itself may be.
 _POSTERIOR_ROUNDING = 1e-15
+
+
+class Denoiser(ABC):
+    """A map f from the iterate x to the next estimate θ̂.
+
+    The theory follows each row's value: its entry of θ̂, up to a factor that all the rows share
+    and `_normalise` applies.
+    """
+
+    # The methods are for the whole package. Their underscores keep them out of the public classes.
+
+    @abstractmethod
+    def _begin_estimate(self, start: Floats) -> Estimate:
+        """Return the state of one run, with θ̂₀ = `start`."""
+
+    @abstractmethod
+    def _moments(self, prior: Prior, true: Channel, assumed: Channel | None) -> Moments:
+        """Return the moments of a row that sees a θ from `prior` through the `true` channel."""
+
+    @abstractmethod
+    def _row_moments(self, x: GaussianRows, assumed: Channel | None) -> RowMoments:
+        """Return the mean and the mean square of the value of each of these rows."""
+
+    @abstractmethod
+    def _start_values(self, start: Floats) -> Floats:
+        """Return, in a new array, the values of rows that no step has updated."""
+
+    def _start_moments(self, prior: Prior, start_overlap: float) -> Moments:
+        """Return the moments of a row that no step has updated, and so holds a `warm_start`."""
+        return self._moments(prior, (1 - start_overlap**2, start_overlap), None)
+
+    def _assumed_start_overlap(self) -> float | None:
+        """Return the cosine that f takes the start to have with the signal, if it needs one."""
+        return None
+
+    def _assumed_channel(self, second_moment: float, *, first: bool) -> Channel | None:
+        """Return the channel that f assumes of a step from such an estimate, if it needs one."""
+        return None
+
+    def _normalise(self, second_moment: float, overlap: float) -> Moments:
+        """Return the moments of θ̂, given those of the rows' values."""
+        return second_moment, overlap
+
+
+class ModelFreeDenoiser(Denoiser):
+    """A denoiser that needs only x, so that the general recursions can use it too."""
+
+    @abstractmethod
+    def _values(self, x: Floats) -> Floats:
+        """Return f(x), in a new array."""
+
+    @abstractmethod
+    def _slopes(self, x: Floats) -> Floats:
+        """Return f′(x) for each row."""
 
 
 @dataclass(frozen=True)
@@ -106,8 +154,7 @@ class Bayes(Denoiser):
         object.__setattr__(self, "start_overlap", overlap)
 
     def _begin_estimate(self, start: Floats) -> Estimate:
-        model = self.model
-        return BayesEstimate(model.prior, model.strength, model._skew, start, self.start_overlap)
+        return BayesEstimate(self.model, start, self.start_overlap)
 
     def _moments(self, prior: Prior, true: Channel, assumed: Channel | None) -> Moments:
         second_moment, overlap = denoised_moments(

@@ -1,43 +1,43 @@
 """The running estimate θ̂ = f(x) and its slope, kept up to date as rows of x change."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
 from opamp._support.types import Floats, Rows
 from opamp._support.vectors import dot, root_mean_square
-from opamp._theory.models import Channel, channel
-from opamp._theory.priors import Prior
+from opamp._theory.models import Channel, Model
 
 
-class Estimate(Protocol):
-    """A denoiser's state in one run."""
+class Estimate(ABC):
+    """A denoiser's state in one run.
 
-    @property
-    def values(self) -> Floats:
-        """θ̂, which `update` may overwrite."""
+    Attributes
+    ----------
+    values
+        θ̂, which `update` may overwrite.
+    slopes
+        f′(x): one number for all the rows, one for each, or a k × k matrix for k vectors.
+    """
 
-    @property
-    def slopes(self) -> Floats | float:
-        """f′(x), for each row or for all."""
+    def __init__(self, start: Floats, slopes: Floats | float) -> None:
+        self.values, self.slopes = start.copy(), slopes
 
     def next_channel(self) -> Channel | None:
-        """Return the channel of rows multiplied with today's θ̂, if the denoiser uses one."""
+        """Return the channel of rows multiplied with the current θ̂, if the denoiser uses one."""
+        return None
 
+    @abstractmethod
     def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
         """Take in new values of `x[rows]`, observed through that channel."""
 
 
-class SphereEstimate:
+class SphereEstimate(Estimate):
     """θ̂ = √n x/‖x‖."""
 
     def __init__(self, start: Floats) -> None:
-        self.values = start.copy()
-        self.slopes = 1.0
-
-    def next_channel(self) -> None:
-        return None
+        super().__init__(start, 1.0)
 
     def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
         radius = root_mean_square(x)
@@ -47,7 +47,7 @@ class SphereEstimate:
         np.multiply(x, self.slopes, out=self.values)
 
 
-class SeparableEstimate:
+class SeparableEstimate(Estimate):
     """θ̂ = function(x), entry by entry."""
 
     def __init__(
@@ -57,11 +57,7 @@ class SeparableEstimate:
         start: Floats,
     ) -> None:
         self._function, self._derivative = function, derivative
-        self.values = start.copy()
-        self.slopes = np.zeros(len(start))
-
-    def next_channel(self) -> None:
-        return None
+        super().__init__(start, np.zeros(len(start)))
 
     def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
         # All of x goes in, so a function may hold a parameter for each row.
@@ -69,29 +65,27 @@ class SeparableEstimate:
         self.slopes = self._derivative(x)
 
 
-class BayesEstimate:
+class BayesEstimate(Estimate):
     """θ̂ = each entry's posterior mean, given the channel of its last update."""
 
-    def __init__(
-        self, prior: Prior, strength: float, skew: float, start: Floats, start_overlap: float
-    ) -> None:
-        self.prior = prior
-        self._strength, self._skew = strength, skew
+    slopes: Floats
+
+    def __init__(self, model: Model, start: Floats, start_overlap: float) -> None:
+        self._model = model
         self._start_overlap: float | None = start_overlap
-        self.values = start.copy()
-        self.slopes = np.zeros(len(start))
+        super().__init__(start, np.zeros(len(start)))
 
     def next_channel(self) -> Channel:
         second_moment = dot(self.values, self.values) / len(self.values)
         # A posterior mean's overlap with the signal equals its second moment.
         overlap = second_moment if self._start_overlap is None else self._start_overlap
-        return channel(self._strength, self._skew, second_moment, overlap)
+        return self._model._channel(second_moment, overlap)
 
     def update(self, x: Floats, rows: Rows, observed: Channel | None) -> None:
         assert observed is not None
         if self._start_overlap is not None:
             self._start_overlap = None
-            self.values.fill(self.prior._mean())
+            self.values.fill(self._model.prior._mean())
         noise_variance, gain = observed
-        self.values[rows], variance = self.prior._posterior(x[rows], noise_variance, gain)
+        self.values[rows], variance = self._model.prior._posterior(x[rows], noise_variance, gain)
         self.slopes[rows] = variance * (gain / noise_variance if noise_variance else 0.0)

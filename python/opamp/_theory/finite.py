@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opamp._support.checks import check_direction, check_integer, check_vector
 from opamp._support.rows import row_count
@@ -17,10 +18,7 @@ from opamp._theory.models import Model, check_model
 from opamp._theory.quadrature import Moments
 from opamp._theory.row_quadrature import GaussianRows, node_shifts
 from opamp._theory.schedules import ScheduleLike, check_schedule
-from opamp._theory.state_evolution import StateEvolution
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+from opamp._theory.state_evolution import StateEvolution, summarise
 
 
 class _Update(NamedTuple):
@@ -121,12 +119,8 @@ def finite_state_evolution(
         updates.append(update)
         history.append((second_moment, overlap, work))
 
-    second_moments, overlaps, works = np.array(history).T.copy()
-    energy = float(np.square(signal).mean())
-    norms = np.sqrt(second_moments) * math.sqrt(energy)
-    correlation = np.clip(overlaps / np.where(norms > 0, norms, np.inf), -1, 1)
-    mse = np.maximum(energy - 2 * overlaps + second_moments, 0)
-    return FiniteStateEvolution(overlaps, correlation, mse, works / size, signal, start, updates)
+    course = summarise(history, float(np.square(signal).mean()), size)
+    return FiniteStateEvolution(*course, signal, start, updates)
 
 
 class _RowValues:

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from opamp._support.checks import check_direction, check_integer, check_real
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats, Seed
 from opamp._theory.priors import Prior, Rademacher, check_prior
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, DTypeLike
 
 #: The noise variance and the gain with which a row observes its entry of the signal.
 Channel: TypeAlias = tuple[float, float]
@@ -26,29 +22,61 @@ Channel: TypeAlias = tuple[float, float]
 _NEGLIGIBLE_SKEW = 1e-8
 
 
-def channel(strength: float, skew: float, second_moment: float, overlap: float) -> Channel:
-    """Return the noise variance and gain of a row that was multiplied with an estimate.
-
-    With q = ‖θ̂‖²/n and r = ⟨θ, θ̂⟩/n, the row is distributed as λrθ + N(0, q + κλr²).
-    """
-    return second_moment + skew * strength * overlap * overlap, strength * overlap
-
-
-class Model(ABC):
+class Model:
     """A signal of strength λ with entries from a prior, in noise of skew κ."""
 
     strength: float
     prior: Prior
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "strength", check_real("strength", self.strength, minimum=0))
+        check_prior("prior", self.prior)
+
     @property
-    @abstractmethod
     def _skew(self) -> float:
         """κ, which is 0 for a Wigner matrix."""
+        return 0.0
 
     def _channel(self, second_moment: float, overlap: float) -> Channel:
-        return channel(self.strength, self._skew, second_moment, overlap)
+        """Return the noise variance and gain of a row that was multiplied with an estimate.
 
-    def _sample(self, n: int, seed: Seed, dtype: DTypeLike) -> tuple[NDArray[Any], Floats]:
+        With q = ‖θ̂‖²/n and r = ⟨θ, θ̂⟩/n, the row is distributed as λrθ + N(0, q + κλr²).
+        """
+        noise_variance = second_moment + self._skew * self.strength * overlap * overlap
+        return noise_variance, self.strength * overlap
+
+    def sample(
+        self, n: int, *, seed: Seed = 0, dtype: DTypeLike = np.float64
+    ) -> tuple[NDArray[Any], Floats]:
+        """Draw a matrix and its signal, with no second n × n array.
+
+        `SpikedGram` never forms its table Y, so a large p costs nothing more.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        seed : int, Generator or None, default 0
+            What `numpy.random.default_rng` takes.
+        dtype : float64 or float32
+            The matrix's type. A seed gives the same matrix in both, up to rounding.
+
+        Returns
+        -------
+        matrix : ndarray, shape (n, n)
+            Exactly symmetric.
+        signal : ndarray of float64, shape (n,)
+            θ, with independent entries from the prior.
+
+        Examples
+        --------
+        >>> import opamp
+        >>> matrix, signal = opamp.SpikedWigner(1.5).sample(100, seed=1)
+        >>> matrix.shape, signal.shape
+        ((100, 100), (100,))
+        >>> opamp.SpikedGram(2.0, skew=0.01).sample(100)[0].shape  # p is a million
+        (100, 100)
+        """
         # Few programs sample, and the rest need not pay for the import.
         from opamp._theory.ensembles import fill_gram, fill_wigner
 
@@ -94,44 +122,6 @@ class SpikedWigner(Model):
     strength: float
     prior: Prior = field(default_factory=Rademacher)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "strength", check_real("strength", self.strength, minimum=0))
-        check_prior("prior", self.prior)
-
-    def sample(
-        self, n: int, *, seed: Seed = 0, dtype: DTypeLike = np.float64
-    ) -> tuple[NDArray[Any], Floats]:
-        """Draw a matrix and its signal, with no second n × n array.
-
-        Parameters
-        ----------
-        n : int
-            The number of rows.
-        seed : int, Generator or None, default 0
-            What `numpy.random.default_rng` takes.
-        dtype : float64 or float32
-            The matrix's type. A seed gives the same matrix in both, up to rounding.
-
-        Returns
-        -------
-        matrix : ndarray, shape (n, n)
-            Exactly symmetric.
-        signal : ndarray of float64, shape (n,)
-            θ, with independent entries from the prior.
-
-        Examples
-        --------
-        >>> import opamp
-        >>> matrix, signal = opamp.SpikedWigner(1.5).sample(100, seed=1)
-        >>> matrix.shape, signal.shape
-        ((100, 100), (100,))
-        """
-        return self._sample(n, seed, dtype)
-
-    @property
-    def _skew(self) -> float:
-        return 0.0
-
 
 @dataclass(frozen=True)
 class SpikedGram(Model):
@@ -161,39 +151,8 @@ class SpikedGram(Model):
     prior: Prior = field(default_factory=Rademacher)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "strength", check_real("strength", self.strength, minimum=0))
+        super().__post_init__()
         object.__setattr__(self, "skew", check_real("skew", self.skew, minimum=0))
-        check_prior("prior", self.prior)
-
-    def sample(
-        self, n: int, *, seed: Seed = 0, dtype: DTypeLike = np.float64
-    ) -> tuple[NDArray[Any], Floats]:
-        """Draw a matrix and its signal. Y is never formed, so a large p costs nothing more.
-
-        Parameters
-        ----------
-        n : int
-            The number of rows.
-        seed : int, Generator or None, default 0
-            What `numpy.random.default_rng` takes.
-        dtype : float64 or float32
-            The matrix's type. A seed gives the same matrix in both, up to rounding.
-
-        Returns
-        -------
-        matrix : ndarray, shape (n, n)
-            Exactly symmetric.
-        signal : ndarray of float64, shape (n,)
-            θ, with independent entries from the prior.
-
-        Examples
-        --------
-        >>> import opamp
-        >>> matrix, signal = opamp.SpikedGram(2.0, skew=0.01).sample(100)  # p is a million
-        >>> matrix.shape, signal.shape
-        ((100, 100), (100,))
-        """
-        return self._sample(n, seed, dtype)
 
     @property
     def _skew(self) -> float:

@@ -6,22 +6,20 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opamp._support.checks import check_real, check_vector
 from opamp._support.types import Floats
 from opamp._theory.posteriors import Posteriors, atoms_posterior, sign_posterior, slab_posterior
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
 #: A Gaussian's weight, mean and variance.
 Component: TypeAlias = tuple[float, float, float]
 
 
-class Mixture(NamedTuple):
+class ScalarMixture(NamedTuple):
     """Gaussians of positive weight, in order of their means. An atom has variance zero."""
 
     weights: Floats
@@ -42,7 +40,7 @@ class Prior(ABC):
     def _informed_posterior(self, x: Floats, noise_variance: float, gain: float) -> Posteriors:
         """Return the `_posterior` for a gain that is not zero."""
 
-    def _mixture(self) -> Mixture:
+    def _mixture(self) -> ScalarMixture:
         """Return the components in shared, read-only arrays."""
         return _tabulate(self)
 
@@ -68,10 +66,10 @@ class Prior(ABC):
 
 # Cached apart from the prior, whose pickle then holds only its fields.
 @functools.lru_cache(maxsize=32)
-def _tabulate(prior: Prior) -> Mixture:
+def _tabulate(prior: Prior) -> ScalarMixture:
     table = np.array([part for part in prior._components() if part[0] > 0]).T.copy()
     table.flags.writeable = False
-    return Mixture(*table)
+    return ScalarMixture(*table)
 
 
 class AtomicPrior(Prior):

@@ -6,7 +6,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from opamp._support.seeds import freeze_seed, random_stream
 from opamp._support.types import Floats, Indices, Rows, RowsLike, Seed
 
 
-class Shares:
+class Shares(NamedTuple):
     """A schedule as state evolution sees it, with the rows that it treats alike in groups.
 
     Attributes
@@ -30,8 +30,9 @@ class Shares:
         The part of a chosen group that each step after the first updates.
     """
 
-    def __init__(self, steps: Iterator[Rows], sizes: Floats, fraction: float = 1.0) -> None:
-        self.steps, self.sizes, self.fraction = steps, sizes, fraction
+    steps: Iterator[Rows]
+    sizes: Floats
+    fraction: float = 1.0
 
 
 class Schedule(ABC):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -142,11 +143,19 @@ def state_evolution(
         second_moment, overlap = denoiser._normalise(*(held * shares).sum(axis=1).tolist())
         history.append((second_moment, overlap, work))
 
+    return StateEvolution(*summarise(history, 1.0, float(sizes.sum())))
+
+
+def summarise(
+    history: Sequence[tuple[float, float, float]], energy: float, size: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return a `StateEvolution`'s fields, given each step's q, r and rows so far, and ‖θ‖²/n."""
     second_moments, overlaps, works = np.array(history).T.copy()
-    norms = np.sqrt(np.where(second_moments > 0, second_moments, np.inf))
-    return StateEvolution(
-        overlap=overlaps,
-        correlation=np.clip(overlaps / norms, -1, 1),
-        mse=np.maximum(1 - 2 * overlaps + second_moments, 0),
-        passes=works / sizes.sum(),
+    norms = np.sqrt(second_moments.clip(0)) * math.sqrt(energy)
+    correlation = np.clip(overlaps / np.where(norms > 0, norms, np.inf), -1, 1)
+    return (
+        overlaps,
+        correlation,
+        np.maximum(energy - 2 * overlaps + second_moments, 0),
+        works / size,
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from opamp._iterators.general.engine import GeneralStep, run
 from opamp._matrices.adapt import as_square_matrix
@@ -17,9 +18,6 @@ from opamp._theory.general.recipe import (
     check_function,
     check_start,
 )
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 
 def linear_operator_amp(

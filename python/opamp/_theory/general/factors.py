@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._support.checks import check_real_dtype, check_vector, real_array
+from opamp._support.checks import check_real_dtype, check_vector, is_sparse, real_array
 from opamp._support.types import Floats
 
 # A dense factor that is not float64 is converted this many entries at a time.
@@ -50,10 +50,9 @@ def read_factor(name: str, value: Any, size: int, *, serial: bool) -> Factor:
     if value is None:
         return identity(size)
     # A caller who has a SciPy object has imported SciPy, so we never need to.
-    sparse, linalg = sys.modules.get("scipy.sparse"), sys.modules.get("scipy.sparse.linalg")
-    is_sparse = sparse is not None and sparse.issparse(value)
+    linalg = sys.modules.get("scipy.sparse.linalg")
     is_operator = linalg is not None and isinstance(value, linalg.LinearOperator)
-    if not (is_sparse or is_operator):
+    if not (is_sparse(value) or is_operator):
         value = real_array(name, value)
     if value.shape not in ((size,), (size, size)):
         raise ValueError(
@@ -62,7 +61,7 @@ def read_factor(name: str, value: Any, size: int, *, serial: bool) -> Factor:
         )
     if is_operator:
         return _checked(name, functools.partial(_operator_product, name, value))
-    if is_sparse:
+    if is_sparse(value):
         return _sparse_factor(name, value)
     if value.ndim == 1:
         return diagonal_factor(check_vector(name, value))

@@ -11,9 +11,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opamp._support.checks import check_integer, check_real, check_vector, real_array
 from opamp._support.seeds import random_stream
@@ -30,9 +31,6 @@ from opamp._theory.general.recipe import (
     combine,
     during_step,
 )
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 # This many entries over all paths put a second moment within about 0.3%, for 2 MB a vector.
 _DEFAULT_ENTRIES = 1 << 18
@@ -236,10 +234,8 @@ class _Paths:
     def process(self) -> GaussianProcess:
         """Return the moments of the steps so far."""
         steps, (samples, columns, size) = len(self._stages), self._shape
-        mean, covariance = (
-            np.empty((steps, size, columns)),
-            np.empty((steps, steps, *[columns] * 2)),
-        )
+        mean = np.empty((steps, size, columns))
+        covariance = np.empty((steps, steps, columns, columns))
         for t, later in self._centred.items():
             mean[t] = self._means[t].T
             for s in range(t + 1):

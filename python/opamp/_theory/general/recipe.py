@@ -18,7 +18,7 @@ from opamp._support.checks import check_finite, check_vector, real_array
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats
 from opamp._support.vectors import norm
-from opamp._theory.general.denoising import GeneralDenoiser, read_denoiser
+from opamp._theory.general.denoising import Denoising, GeneralDenoiser
 from opamp._theory.general.factors import Factor, complement, identity, read_factor
 
 Operators: TypeAlias = Callable[[int], Sequence[tuple[Any, Any]]]
@@ -109,7 +109,7 @@ class Recipe:
     ) -> None:
         self.has_columns = start.ndim == 2
         self.start = np.atleast_2d(start.T).copy()
-        self.denoising = read_denoiser(denoiser, columns=self.has_columns)
+        self.denoising = Denoising(denoiser, columns=self.has_columns)
         functions = {"operators": operators, "memory": memory, "projections": projections}
         for name, function in functions.items():
             if function is not None:
