@@ -7,10 +7,10 @@ import pytest
 
 from opamp._inference.mixture import Mixture
 from opamp._inference.tables.entries import Reads
-from opamp._inference.tables.evolution import evolve
 from opamp._inference.tables.model import TableModel
 from opamp._inference.tables.prepare import prepare
 from opamp._tables.adapt import as_table
+from table_evolution import evolve
 
 N, P, PASSES, STRENGTHS = 2000, 3000, 4, np.array([2.4, 1.8])
 ANGLES = 2 * np.pi * np.arange(3) / 3

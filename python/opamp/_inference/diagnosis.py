@@ -36,10 +36,9 @@ def find_fault(model: SignalModel, side: Side) -> str | None:
     # A true posterior mean overlaps each plain vector exactly as much as the signal does.
     overlaps = np.linalg.norm(scale @ inner_products(estimates, vectors), axis=0)
     errors = (model.cosines[: len(vectors)] - overlaps)[: model.outliers]
-    # One weak vector of many may give way to a better one from the bulk.
-    if len(errors) and max(errors[0], errors.mean()) > _COSINE_ERROR + _SAMPLING_ERRORS / math.sqrt(
-        size
-    ):
+    allowed = _COSINE_ERROR + _SAMPLING_ERRORS / math.sqrt(size)
+    # Later vectors are judged on average, since a weak one may be replaced by one from the bulk.
+    if len(errors) and max(errors[0], errors.mean()) > allowed:
         return "it contradicts the spectrum, so the noise is not as the model has it"
     return None
 

@@ -54,7 +54,9 @@ class ReorthogonalisedLanczos:
     Attributes
     ----------
     size, steps, most_steps
-        The dimension that is left, the products so far, and the most that there can be.
+        The dimension after deflation, the products so far, and the limit on them.
+    nodes
+        The Gauss quadrature of the spectrum that those products give.
     """
 
     def __init__(
@@ -66,11 +68,11 @@ class ReorthogonalisedLanczos:
         self._basis = np.empty((self._first + 1, length))
         self._basis[: self._first] = avoided
         self._diagonal, self._beside = np.zeros((2, self.most_steps))
-        self._coordinates = np.empty((0, 0))
+        self.nodes, self._coordinates = Nodes(*np.empty((3, 0))), np.empty((0, 0))
         self._append(stream.standard_normal(self._basis.shape[1:]))
 
-    def extend(self, steps: int) -> Nodes:
-        """Go on to `steps` in all, or to the most that there can be."""
+    def extend(self, steps: int, *, reweighted: bool = False) -> None:
+        """Run up to `steps` in all. If `reweighted`, further probes sharpen the nodes' counts."""
         steps = min(steps, self.most_steps)
         if (rows := self._first + steps + 1) > len(self._basis):
             # In place, the system can move the pages and need not copy them.
@@ -85,10 +87,18 @@ class ReorthogonalisedLanczos:
                 # A new start finds further copies of a repeated eigenvalue.
                 if length == 0:
                     self._append(self._stream.standard_normal(len(product)))
-        return self._nodes()
+        nodes = self._solve_tridiagonal()
+        self.nodes = self._reweight(nodes) if reweighted else nodes
 
-    def recount(self, nodes: Nodes) -> Nodes:
-        """Correct the latest counts to the first three moments that further random vectors show."""
+    def vectors(self, chosen: slice | NDArray[np.bool_]) -> Floats:
+        """Return the Ritz vectors of some of the latest nodes."""
+        coordinates = self._coordinates[chosen]
+        if len(coordinates) == 0:
+            return np.empty((0, self._basis.shape[1]))
+        return combinations(coordinates, self._basis[self._first :])
+
+    def _reweight(self, nodes: Nodes) -> Nodes:
+        """Adjust the counts to match the first three moments that further probes estimate."""
         values, counts, residuals = nodes
         loose, count = counts != 1, min(_PROBED_ENTRIES // self.size, _MOST_PROBES)
         if count < _FEWEST_PROBES or loose.sum() < _FEWEST_LOOSE:
@@ -110,13 +120,6 @@ class ReorthogonalisedLanczos:
         tilt = np.linalg.lstsq((powers * counts) @ powers.T, wanted, rcond=None)[0] @ powers
         return Nodes(values, counts * (1 + tilt).clip(_LEAST_TILTED), residuals)
 
-    def vectors(self, chosen: slice | NDArray[np.bool_]) -> Floats:
-        """Return the Ritz vectors of some of the latest nodes."""
-        coordinates = self._coordinates[chosen]
-        if len(coordinates) == 0:
-            return np.empty((0, self._basis.shape[1]))
-        return combinations(coordinates, self._basis[self._first :])
-
     def _append(self, vector: Floats) -> float:
         count = self._first + self.steps
         self._basis[count] = vector
@@ -124,7 +127,7 @@ class ReorthogonalisedLanczos:
         length = float(coordinates[0, count])
         return length if added and length > _EXHAUSTED * norm(vector) else 0.0
 
-    def _nodes(self) -> Nodes:
+    def _solve_tridiagonal(self) -> Nodes:
         from scipy.linalg import eigh_tridiagonal
 
         steps = self.steps

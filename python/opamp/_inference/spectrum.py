@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -39,8 +40,8 @@ class Spectrum:
 
     Attributes
     ----------
-    nodes, size
-        The Ritz values, and the number of eigenvalues.
+    size
+        The number of eigenvalues.
     high, low
         How many nodes are outliers at each end. A table's low ones are not sought.
     converged
@@ -60,7 +61,7 @@ class Spectrum:
         least = min(max(round(_STEPS_PER_ROOT * self.size ** (1 / 3)), _FEWEST_STEPS), _MOST_STEPS)
         wanted = self.size if self.size <= _SMALL_SIZE else least
         while lanczos.steps < min(wanted, lanczos.most_steps):
-            self.nodes = lanczos.recount(lanczos.extend(wanted))
+            lanczos.extend(wanted, reweighted=True)
             self._count()
             counts = self.nodes.counts
             outliers = counts[: self.high].sum() + counts[len(counts) - self.low :].sum()
@@ -68,6 +69,17 @@ class Spectrum:
             unsure = not self._sees_gaps() and lanczos.steps < _MOST_GROWTH * wanted
             if unsure or not self._has_vectors(self.high):
                 wanted = max(wanted, self._more_steps)
+
+    def with_high(self, count: int) -> Spectrum:
+        """Return the spectrum with that many high outliers. The two share one Lanczos run."""
+        other = copy.copy(self)
+        other.high = count
+        return other
+
+    @property
+    def nodes(self) -> Nodes:
+        """The Ritz values so far. `leading` refines them if it has to extend the run."""
+        return self._lanczos.nodes
 
     @property
     def bulk(self) -> Nodes:
@@ -88,7 +100,7 @@ class Spectrum:
         """Return the highest values and their vectors, up to `size` of them."""
         lanczos, count = self._lanczos, min(count, self.size)
         while not self._has_vectors(count) and lanczos.steps < lanczos.most_steps:
-            self.nodes = lanczos.extend(max(self._more_steps, 2 * count))
+            lanczos.extend(max(self._more_steps, 2 * count))
         values, vectors = self.nodes.values[:count], lanczos.vectors(slice(count))
         if self._has_vectors(count):
             return values, vectors

@@ -7,6 +7,7 @@ import numpy as np
 
 from opamp import _core
 from opamp._support.types import Floats, Indices
+from opamp._support.vectors import peak_sign
 
 
 def inner_products(first: Floats, second: Floats) -> Floats:
@@ -30,6 +31,11 @@ def lengths(vectors: Floats) -> Floats:
     """Return each vector's norm."""
     norms: Floats = np.sqrt(np.einsum("ki,ki->k", vectors, vectors))
     return norms
+
+
+def peak_signs(vectors: Floats) -> Floats:
+    """Return the signs that make each vector's largest entry positive, as a column."""
+    return np.array([peak_sign(vector) for vector in vectors])[:, None]
 
 
 def orthonormal(vectors: Floats) -> Floats:

@@ -28,11 +28,6 @@ _BATCHES = 10
 _LONG_VECTOR, _BATCHES_OF_LONG_VECTOR = 200_000, 4
 
 
-def passes_for(vectors: int, vector_cost: float) -> int:
-    """Return how many passes a whole product counts as, at a matrix's `vector_cost`."""
-    return vectors if vector_cost >= 1 else 1
-
-
 @dataclass(frozen=True)
 class Approximation:
     """A cheaper matrix, which differs from the true one by a symmetric E.
@@ -96,7 +91,7 @@ class Matrix(ABC):
 
     def passes_for(self, vectors: int) -> int:
         """Return how many passes a whole product with that many vectors counts as."""
-        return passes_for(vectors, self.vector_cost)
+        return vectors if self.vector_cost >= 1 else 1
 
     def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> float:
         """Step by round robin until every row of the matrix plus `updates` has landed.

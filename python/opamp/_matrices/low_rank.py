@@ -38,6 +38,5 @@ class LowRank:
         """
         own = self.multiply(self.vectors * weights, slice(0, len(weights)))
         on_diagonal = self.diagonal()
-        return self.row_dots(2 * products + own) - weights * on_diagonal * (
-            2 * diagonal + on_diagonal
-        )
+        added = self.row_dots(2 * products + own)
+        return added - weights * on_diagonal * (2 * diagonal + on_diagonal)

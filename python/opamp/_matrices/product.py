@@ -41,9 +41,8 @@ def row_product(matrix: object, vector: ArrayLike, rows: RowsLike) -> NDArray[An
             f"got {values.shape}"
         )
     chosen = check_rows(rows, wrapped.shape[0])
-    dtype = (
-        np.float32 if _is_float32(wrapped.source_type) and _is_float32(values.dtype) else np.float64
-    )
+    both_single = _is_float32(wrapped.source_type) and _is_float32(values.dtype)
+    dtype = np.float32 if both_single else np.float64
     return wrapped.row_product(values.astype(dtype, copy=False), chosen).astype(dtype, copy=False)
 
 

@@ -41,10 +41,8 @@ class RowCopy:
             )
         self.steps: Floats = self._table.steps() * unit
         self._frame = (np.stack([self.steps, np.zeros(height)]), np.ones((2, size)))
-        self._own, self._diagonal = (
-            slice(first_row, first_row + height),
-            as_float64(array.diagonal(first_row)),
-        )
+        self._own = slice(first_row, first_row + height)
+        self._diagonal = as_float64(array.diagonal(first_row))
 
     def multiply(self, vectors: Floats) -> Floats:
         """Return the rows' product with each vector."""

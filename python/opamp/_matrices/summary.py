@@ -68,9 +68,8 @@ class Summary:
         if self.diagonal is None or self.row_shares is None:
             return None
         with np.errstate(over="ignore", invalid="ignore"):
-            return self.row_shares * self.off_diagonal * self.off_diagonal + np.square(
-                self.diagonal
-            )
+            off_diagonal = self.row_shares * self.off_diagonal * self.off_diagonal
+            return off_diagonal + np.square(self.diagonal)
 
 
 def draw_probes(stream: np.random.Generator, count: int, size: int) -> Floats:

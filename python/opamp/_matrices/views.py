@@ -84,11 +84,9 @@ def updated_norms(base: Matrix, summary: Summary, update: LowRank) -> Floats | N
     own = summary.row_squared_norms()
     if own is None and (own := base.row_squared_norms()) is None:
         return None
-    everywhere = slice(0, base.shape[0])
     with np.errstate(all="ignore"):
-        crossed = 2 * base.multiply_all(update.vectors) + update.multiply(
-            update.vectors, everywhere
-        )
+        crossed = 2 * base.multiply_all(update.vectors)
+        crossed += update.multiply(update.vectors, slice(0, base.shape[0]))
         norms = np.maximum(own + update.row_dots(crossed), 0)
         precision = float(np.finfo(np.result_type(own.dtype, np.float32)).eps)
         sound = max(_LEAST_REMAINDER, 1e3 * precision) * own.sum() < norms.sum() < np.inf

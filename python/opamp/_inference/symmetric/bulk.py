@@ -69,20 +69,18 @@ class Bulk:
 
 def measure_bulk(view: WhitenedMatrix, stream: np.random.Generator) -> Bulk:
     """Find the outliers, and measure the rest."""
-    rules = _RULES._replace(is_even=view.is_plain, is_graph=view.entries.degrees is not None)
+    rules = _RULES._replace(is_even=view.is_plain, is_graph=view.is_graph)
     spectrum = Spectrum(view.multiply, view.avoided, rules, stream)
     bulk, values = _describe(view, spectrum, stream), spectrum.nodes.values
     high = spectrum.high
     if high and values[high - 1] - values[high] < _DOUBTFUL_GAP * bulk.scale:
         # A gap can open because the next value is low, with this one in the noise's own reach.
-        spectrum.high -= 1
-        with_it = _describe(view, spectrum, stream)
-        gap, beyond = (values[high - 1] - values[high]) / bulk.scale, with_it.disagreement
+        as_noise = _describe(view, spectrum.with_high(high - 1), stream)
+        gap, beyond = (values[high - 1] - values[high]) / bulk.scale, as_noise.disagreement
         # A semicircle's bottom fluctuates as much as the next value, so it is half the evidence.
-        outweighed = with_it.skew < _SOFT_BOTTOM and (gap + beyond) / 2 > _WIDE_MEAN_GAP
+        outweighed = as_noise.skew < _SOFT_BOTTOM and (gap + beyond) / 2 > _WIDE_MEAN_GAP
         if -_AGREEMENT < beyond < BELOW_EDGE + NOISE_REACH and not outweighed:
-            return with_it
-        spectrum.high += 1
+            return as_noise
     return bulk
 
 

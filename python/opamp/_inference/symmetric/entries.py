@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,19 +40,16 @@ class MatrixEntries:
         Whether the constant vector is an eigenvector, and no signal.
     """
 
-    def __init__(self, matrix: Matrix, seed: int, report: Report) -> None:
+    def __init__(self, matrix: Matrix, seed: int) -> None:
         if matrix.looks_low_rank(seed):
             summary, copy = matrix.statistics(seed), None
         else:
             summary, copy = matrix.statistics_and_approximation(seed)
         self.reader = Reader(matrix, summary, 1.0, tol=1.0)
-        self.report: Report | None = report
+        self._report: Report | None = None
         self.reader.use(copy)
-        self.size, self.centre, self.unit = (
-            matrix.shape[0],
-            summary.centre,
-            summary.deviation or 1.0,
-        )
+        self.size, self.centre = matrix.shape[0], summary.centre
+        self.unit = summary.deviation or 1.0
         diagonal = matrix.diagonal() if summary.diagonal is None else summary.diagonal
         self.diagonal = None if diagonal is None else (diagonal - self.centre) / self.unit
         shares = summary.row_shares
@@ -67,13 +66,20 @@ class MatrixEntries:
         ones = self.multiply(np.ones((1, self.size)), low_precision=self.copy_serves(1.0))
         self.is_centred = bool(ones.std() < _CENTRED and ones.mean() < _CENTRED)
 
+    @contextlib.contextmanager
+    def reporting(self, report: Report) -> Iterator[None]:
+        """Report each product that is made within the block."""
+        self._report = report
+        yield
+        self._report = None
+
     def multiply(self, vectors: Floats, *, low_precision: bool) -> Floats:
         """Return the products, from the narrow copy if they may be `low_precision`."""
         reader = self.reader
         products = (reader.multiply if low_precision else reader.multiply_exactly)(vectors)
         products -= reader.centre * vectors
         products *= reader.unit / self.unit
-        report_measuring(self.report, reader.passes)
+        report_measuring(self._report, reader.passes)
         return products
 
     def copy_serves(self, noise: float) -> bool:
@@ -92,10 +98,8 @@ class MatrixEntries:
         if squares is None or self.diagonal is None or len(signal.values) == 0:
             return squares
         weights = np.ones(self.size) if weights is None else weights
-        low_precision = self.copy_serves(
-            float(np.sqrt(max(1 - (signal.values**2).sum() / self.size, 0)))
-        )
-        products = self.multiply(signal.vectors * weights, low_precision=low_precision)
+        noise = float(np.sqrt(max(1 - (signal.values**2).sum() / self.size, 0)))
+        products = self.multiply(signal.vectors * weights, low_precision=self.copy_serves(noise))
         removal = LowRank(-signal.values, signal.vectors)
         return np.maximum(squares + removal.added_squares(products, self.diagonal, weights), 0)
 
@@ -111,13 +115,18 @@ class WhitenedMatrix:
     entries: MatrixEntries
     active: Indices
     scales: Floats
-    removed: Floats | None
-    low_precision: bool
+    removed: Floats | None = None
+    low_precision: bool = False
+
+    @property
+    def is_graph(self) -> bool:
+        """Whether it is a modularity, whose scales come from the degrees."""
+        return self.entries.degrees is not None
 
     @property
     def is_plain(self) -> bool:
         """Whether nothing is scaled or removed."""
-        return self.removed is None and self.entries.degrees is None
+        return self.removed is None and not self.is_graph
 
     @functools.cached_property
     def avoided(self) -> Floats:

@@ -68,15 +68,16 @@ def fit_matrix(
             f"matrix needs at least {SMALLEST_SIZE} rows to tell a signal from noise, got {size}; "
             "leading_eigenpair takes any size"
         )
-    entries = MatrixEntries(matrix, seed, stage(report, 0.0, 0.6))
+    entries = MatrixEntries(matrix, seed)
     summary = entries.reader.summary
     if summary.off_diagonal <= _ROUNDING * summary.scale:
         found = Components.of_nothing(wanted or 0, size)
         return MatrixFit(found, Run(), None, None, found.means, (), entries.reader.passes)
-    model = SymmetricModel(whiten(entries, random_stream(seed, "spectrum")), wanted)
-    entries.report, view = None, model.whitening.bulk.view
+    with entries.reporting(stage(report, 0.0, 0.6)):
+        model = SymmetricModel(whiten(entries, random_stream(seed, "spectrum")), wanted)
+    view = model.whitening.bulk.view
     if given is not None and len(model.vectors):
-        model.keep_first(choose_sign(model, given))
+        model = model.first_only(choose_sign(model, given))
     run = _run(model, wanted, given, stage(report, 0.6, 1.0))
     rank, scores = min(run.count, wanted or MOST_COMPONENTS), None
     if rank:
@@ -100,15 +101,15 @@ def _run(model: SymmetricModel, wanted: int | None, given: Prior | None, report:
 
 def _find_obstacle(model: SymmetricModel, given: Prior | None) -> str | None:
     """Name what would make the recursion wrong from its start."""
-    whitening, top = model.whitening, model.vectors[0]
+    bulk, top = model.whitening.bulk, model.vectors[0]
     if rows_under(top) < few_rows(len(top)):
-        row = whitening.bulk.view.active[np.abs(top).argmax()]
+        row = bulk.view.active[np.abs(top).argmax()]
         return (
             f"the top eigenvector lies on very few rows, above all row {row}, which suggests "
             "atypical entries and not a signal"
         )
-    skew, error = whitening.bulk.skew, _SKEW_ERROR + _SAMPLING_ERRORS / math.sqrt(len(top))
-    if skew < -error and not whitening.is_graph and model.cosines[0] < _NEARLY_EXACT:
+    skew, error = bulk.skew, _SKEW_ERROR + _SAMPLING_ERRORS / math.sqrt(len(top))
+    if skew < -error and not bulk.view.is_graph and model.cosines[0] < _NEARLY_EXACT:
         return (
             f"the noise has a negative skew ({skew:.2f}), as in a matrix of distances; a matrix of "
             "similarities suits the model"

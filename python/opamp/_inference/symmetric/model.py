@@ -7,6 +7,7 @@ Row i of X has noise of covariance sᵢ (W s Wᵀ + κ W M Wᵀ)/n, and J is the
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import itertools
 import math
@@ -19,10 +20,9 @@ from opamp._inference.model import LEAST_STRENGTH, SignalModel, count_modelled
 from opamp._inference.side import Side
 from opamp._inference.symmetric.entries import WhitenedMatrix
 from opamp._inference.symmetric.whitening import MatrixWhitening
-from opamp._matrices.basis import combinations, inner_products, project_out
+from opamp._matrices.basis import combinations, inner_products, peak_signs, project_out
 from opamp._solvers.contraction import implied_strength
 from opamp._support.types import Floats
-from opamp._support.vectors import peak_sign
 
 # By this pass most of the change is over, and one exact product removes the copy's errors.
 _EXACT_PASS = 2
@@ -38,7 +38,7 @@ class SymmetricModel(SignalModel):
         spectrum, size = bulk.spectrum, len(whitening.gains)
         self._deviations = np.sqrt(whitening.variances)
         self.gains, self.outliers = whitening.gains / self._deviations, spectrum.high
-        self.skew = 0.0 if whitening.is_graph else max(bulk.skew, 0.0)
+        self.skew = 0.0 if bulk.view.is_graph else max(bulk.skew, 0.0)
         candidates = min(int((spectrum.nodes.values > bulk.moment_edge).sum()), size // 2)
         values, vectors = spectrum.leading(count_modelled(self.outliers, candidates, wanted))
         self.vectors = self._signed(vectors)
@@ -48,9 +48,11 @@ class SymmetricModel(SignalModel):
         start = np.maximum(self.strengths, LEAST_STRENGTH)
         self.cosines = np.sqrt((1 - start**-2) / (1 + self.skew / start))
 
-    def keep_first(self, sign: float) -> None:
-        """Model only the top vector, with this sign."""
-        self.vectors = sign * self.vectors[:1]
+    def first_only(self, sign: float) -> SymmetricModel:
+        """Return the model of the top vector alone, with this sign."""
+        first = copy.copy(self)
+        first.vectors = sign * self.vectors[:1]
+        return first
 
     def plain_scores(self, count: int) -> Floats:
         """Return eigenvectors at mean square 1, with scales put back or degrees taken out."""
@@ -58,15 +60,13 @@ class SymmetricModel(SignalModel):
         if count > len(vectors):
             further = self.whitening.bulk.spectrum.leading(count)[1][len(vectors) :]
             vectors = np.concatenate([vectors, self._signed(further)])
-        scales = self.whitening.bulk.view.scales
-        vectors = vectors / scales if self.whitening.is_graph else vectors * scales
+        view = self.whitening.bulk.view
+        vectors = vectors / view.scales if view.is_graph else vectors * view.scales
         scores[: len(vectors)] = vectors / np.sqrt(np.square(vectors).mean(axis=1, keepdims=True))
         return scores
 
     def _signed(self, vectors: Floats) -> Floats:
-        scales = self.whitening.bulk.view.scales
-        signs: Floats = np.array([peak_sign(vector * scales) for vector in vectors])
-        return vectors * signs[:, None]
+        return vectors * peak_signs(vectors * self.whitening.bulk.view.scales)
 
     def run(self, count: int, shape: Mixture | None) -> Iterator[tuple[Side, ...]]:
         variances, size = self.whitening.variances, len(self.gains)

@@ -46,7 +46,6 @@ class MatrixWhitening:
     bulk: Bulk
     gains: Floats
     variances: Floats
-    is_graph: bool
 
     @property
     def entry_deviation(self) -> float:
@@ -62,13 +61,13 @@ def whiten(entries: MatrixEntries, stream: np.random.Generator) -> MatrixWhiteni
         return _whiten_graph(entries, entries.degrees, stream)
     squares = np.ones(entries.size) if entries.squares is None else entries.squares
     active = np.flatnonzero(squares > _EMPTY * np.median(squares))
-    bulk = _measure(WhitenedMatrix(entries, active, np.ones(len(active)), None, False), stream)
+    bulk = _measure(WhitenedMatrix(entries, active, np.ones(len(active))), stream)
     for _ in range(_MOST_ROUNDS):
         if (view := _better_view(bulk)) is None:
             break
         del bulk  # Two bases need not be held at once.
         bulk = _measure(view, stream)
-    return MatrixWhitening(bulk, 1 / bulk.view.scales, np.ones(len(active)), False)
+    return MatrixWhitening(bulk, 1 / bulk.view.scales, np.ones(len(active)))
 
 
 def _whiten_graph(
@@ -89,8 +88,8 @@ def _whiten_graph(
     scales = np.sqrt((squares + 1) / 2)
     variances = (squares + min(_EXTRA_EDGES * edge, 1)) / (squares + 1)
     removed = (entries.loops - entries.centre) / entries.unit if entries.loops.any() else None
-    bulk = _measure(WhitenedMatrix(entries, active, scales, removed, False), stream)
-    return MatrixWhitening(bulk, own / scales, variances / variances.mean(), True)
+    bulk = _measure(WhitenedMatrix(entries, active, scales, removed), stream)
+    return MatrixWhitening(bulk, own / scales, variances / variances.mean())
 
 
 def _measure(view: WhitenedMatrix, stream: np.random.Generator) -> Bulk:
@@ -129,7 +128,7 @@ def _better_view(bulk: Bulk) -> WhitenedMatrix | None:
         diagonal = np.full(entries.size, null_value) if view.removed is None else view.removed
     if are_alike(variances, before) and _is_even(left / bulk.deviation):
         return None
-    return WhitenedMatrix(entries, view.active, np.sqrt(variances), diagonal, False)
+    return WhitenedMatrix(entries, view.active, np.sqrt(variances), diagonal)
 
 
 def _balance(bulk: Bulk, signal: LowRank, kept: Floats) -> Floats:

@@ -17,8 +17,8 @@ from opamp._inference.mixture import Mixture
 from opamp._inference.model import LEAST_STRENGTH, SignalModel, count_modelled
 from opamp._inference.side import Side
 from opamp._inference.tables.faint import noise_edge
-from opamp._inference.tables.whitening import TableWhitening, column_signs, singular_vectors
-from opamp._matrices.basis import combinations, inner_products, project_out
+from opamp._inference.tables.whitening import TableWhitening, singular_vectors
+from opamp._matrices.basis import combinations, inner_products, peak_signs, project_out
 from opamp._support.types import Floats
 
 # A candidate may lie this many Tracy–Widom scales below the edge of even noise.
@@ -52,7 +52,7 @@ class TableModel(SignalModel):
         self.vectors, self.right, values = whitening.left, whitening.right, whitening.values
         if count > self.outliers:
             self.vectors, self.right, values = singular_vectors(view, spectrum.leading(count)[1])
-        signs = column_signs(self.right[:count])
+        signs = peak_signs(self.right[:count])
         self.vectors, self.right = self.vectors[:count] * signs, self.right[:count] * signs
         self.values = values[:count]
 

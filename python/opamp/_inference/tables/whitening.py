@@ -18,9 +18,8 @@ from opamp._inference.spectrum import Spectrum
 from opamp._inference.tables.entries import TableEntries, WhitenedTable
 from opamp._inference.tables.faint import count_faint, noise_edge
 from opamp._inference.tables.residuals import Noise, measure_noise, project
-from opamp._matrices.basis import lengths
+from opamp._matrices.basis import lengths, peak_signs
 from opamp._support.types import Floats
-from opamp._support.vectors import peak_sign
 
 # Scales from the entries, and then three times from the residuals, are seldom bettered.
 _MOST_ROUNDS, _MOST_SINKHORN_STEPS = 4, 6
@@ -89,8 +88,7 @@ def whiten(entries: TableEntries, stream: np.random.Generator) -> TableWhitening
         found = other
     near = found.left if found.view.on_rows else found.right
     if faint := count_faint(found.view, found.spectrum, near, found.level, stream):
-        found.spectrum.high += faint
-        return _describe(entries, found.view, found.spectrum)
+        return _describe(entries, found.view, found.spectrum.with_high(found.spectrum.high + faint))
     return found
 
 
@@ -100,12 +98,8 @@ def singular_vectors(view: WhitenedTable, vectors: Floats) -> tuple[Floats, Floa
     values = lengths(other)
     other /= np.where(values > 0, values, 1)[:, None]
     left, right = (vectors, other) if view.on_rows else (other, vectors)
-    return left * column_signs(right), right * column_signs(right), values
-
-
-def column_signs(right: Floats) -> Floats:
-    """Return the signs that make each right vector's largest entry positive, as a column."""
-    return np.array([peak_sign(vector) for vector in right])[:, None]
+    signs = peak_signs(right)
+    return left * signs, right * signs, values
 
 
 def _balance(entries: TableEntries) -> Noise:
