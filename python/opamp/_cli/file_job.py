@@ -10,9 +10,9 @@ import numpy as np
 from opamp._cli import console, out_file
 from opamp._figures.canvas import render
 from opamp._files.formats import MATRIX_FORMAT_NAMES
-from opamp._files.graphs.nodes import as_integer
 from opamp._files.load_matrix import read_matrix_file
 from opamp._files.notices import Caution
+from opamp._files.text.numerals import as_integer
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.centered import centered_view
 from opamp._matrices.interface import Matrix

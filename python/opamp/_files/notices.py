@@ -41,3 +41,8 @@ def listed(items: Sequence[object]) -> str:
 def excerpt(text: str) -> str:
     """Quote a piece of a file, so that it is short and cannot disturb a terminal."""
     return repr(text[:_EXCERPT_LENGTH])
+
+
+def column_title(column: int, name: str) -> str:
+    """Name a column by its place, counted from 1, and by its name if it has one."""
+    return f"column {column + 1} ({excerpt(name)})" if name else f"column {column + 1}"

@@ -2,26 +2,19 @@
 
 import bisect
 import dataclasses
-import itertools
 
 from opamp._files.graphs import konect
 from opamp._files.graphs.adjacency import adjacency
 from opamp._files.graphs.header import Header, find_header, table_layout
-from opamp._files.graphs.layout import (
-    MOST_TITLE_LINES,
-    SAMPLED_LINES,
-    Layout,
-    content_lines,
-    fields,
-    find_delimiter,
-)
-from opamp._files.graphs.nodes import as_integer, is_header
+from opamp._files.graphs.layout import MOST_TITLE_LINES, Layout, fields
+from opamp._files.graphs.nodes import is_header
 from opamp._files.graphs.records import Edges, read_records
-from opamp._files.graphs.row_numbers import doubts, is_pandas_header
-from opamp._files.notices import MatrixReading
+from opamp._files.notices import Caution, MatrixReading
 from opamp._files.request import Request
 from opamp._files.text.decoding import read_text, refuse_matrix_market
-from opamp._files.text.rows import declared_delimiter
+from opamp._files.text.labels import counts_rows
+from opamp._files.text.layout import find_delimiter, first_lines
+from opamp._files.text.numerals import as_integer, is_number
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.progress import Report, stage
 
@@ -29,6 +22,10 @@ from opamp._support.progress import Report, stage
 _SPLITTING_SHARE = 0.7
 # A header and its first rows are within this, and a wide matrix need not be split to show so.
 _HEADER_REACH = 1 << 16
+# pandas numbers the columns that have no names.
+_PANDAS_HEADERS = (["0", "1"], ["0", "1", "2"])
+# With fewer rows, a column counts up by chance.
+_FEWEST_ROWS = 3
 
 
 def read_matrix(request: Request) -> MatrixReading:
@@ -38,17 +35,16 @@ def read_matrix(request: Request) -> MatrixReading:
 
 def parse_edges(text: str, report: Report) -> MatrixReading:
     """The same for a file's text."""
-    declared, text = declared_delimiter(text)
+    delimiter, text = find_delimiter(text, "edges")
     refuse_matrix_market(text)
     report = stage(report, 0.0, _SPLITTING_SHARE)
     if banner := konect.find_header(text):
         return konect.read_graph(text, banner, report)
-    delimiter = declared or find_delimiter(text)
     header = find_header(_beginning(text), delimiter)
     table, notices = table_layout(text, header) if header else (None, [])
     if table is None:
         edges, layout = _read_plain_list(text, delimiter, header.first if header else 1, report)
-        notices += _doubts(text, layout)
+        notices += _numbering_cautions(text, layout)
     else:
         edges, layout = read_records(text, table, report), table
     matrix = adjacency(edges, lambda edge: layout.line_of(text, edge))
@@ -57,8 +53,8 @@ def parse_edges(text: str, report: Report) -> MatrixReading:
 
 def outright_header(text: str) -> Header | None:
     """Return the text's header, if it names a source and a target."""
-    declared, text = declared_delimiter(_beginning(text))
-    header = find_header(text, declared or find_delimiter(text))
+    delimiter, text = find_delimiter(_beginning(text), "edges")
+    header = find_header(text, delimiter)
     return header if header and header.outright else None
 
 
@@ -70,7 +66,7 @@ def _read_plain_list(
     text: str, delimiter: str, earliest: int, report: Report
 ) -> tuple[Edges, Layout]:
     """Read edges that begin at line `earliest`, or after any titles and counts below it."""
-    head = list(itertools.islice(content_lines(text), SAMPLED_LINES))
+    head = first_lines(text)
     numbers, cells = [number for number, _ in head], [fields(line, delimiter) for _, line in head]
     begin = max(_count_titles(cells), bisect.bisect_left(numbers, earliest))
     if begin == len(cells):
@@ -98,16 +94,29 @@ def _read_plain_list(
     return edges, layout
 
 
-def _doubts(text: str, layout: Layout) -> list[str]:
-    head = list(itertools.islice(content_lines(text), SAMPLED_LINES))
+def _numbering_cautions(text: str, layout: Layout) -> list[str]:
+    """Warn if the first edges may hold the numbers that R and pandas give to rows and columns."""
+    head = first_lines(text)
     cells = [fields(line, layout.delimiter) for _, line in head]
     begin = sum(number < layout.first for number, _ in head)
-    return doubts(cells[begin - 1] if begin else [], cells[begin:], layout.first)
+    above, rows = cells[begin - 1] if begin else [], cells[begin:]
+    if len(rows) < _FEWEST_ROWS or any(len(row) != 3 for row in rows):
+        return []
+    if rows[0] in _PANDAS_HEADERS and all("." in row[2] for row in rows[1:]):
+        advice = "if it is pandas's header, begin it with #, and if not, write its weight as 2.0"
+        return [Caution(f"took line {layout.first} for an edge; {advice}")]
+    whole = all(as_integer(row[2]) is not None for row in rows)
+    counted = counts_rows([row[0] for row in rows])
+    if len(above) == 2 and not any(map(is_number, above)) and whole and counted:
+        advice = "name the columns 'source', 'target' and 'weight', or if it numbers the rows, "
+        return [Caution(f"took column 1 for nodes; {advice}'id', 'source' and 'target'")]
+    return []
 
 
 def _count_titles(cells: list[list[str]]) -> int:
     """Return how many of the first lines are titles or a header."""
-    if is_pandas_header(cells):
+    later = [name for row in cells[1:] for name in row[:2]]
+    if later and cells[0] in _PANDAS_HEADERS and not any(map(is_number, later)):
         return 1
     numeric = [any(as_integer(name) is not None for name in row[:2]) for row in cells]
     for index, row in enumerate(cells[:MOST_TITLE_LINES]):

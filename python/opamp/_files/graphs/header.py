@@ -6,22 +6,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from opamp._files.graphs.layout import (
+from opamp._files.graphs.layout import MOST_TITLE_LINES, Layout
+from opamp._files.graphs.nodes import node_columns
+from opamp._files.notices import Caution, column_title, excerpt, listed
+from opamp._files.text.decoding import lines
+from opamp._files.text.labels import counts_rows, names_ids
+from opamp._files.text.layout import (
+    ATTRIBUTES,
     COMMENT,
-    MOST_TITLE_LINES,
-    SAMPLED_LINES,
-    Layout,
+    DELIMITERS,
     content_lines,
-    has_attributes,
+    first_lines,
     without_comment,
 )
-from opamp._files.graphs.nodes import as_integer, node_columns
-from opamp._files.graphs.row_numbers import lacks_corner, may_number_rows
-from opamp._files.notices import Caution, excerpt, listed
-from opamp._files.text.decoding import lines
-from opamp._files.text.numerals import is_missing, is_number
-from opamp._files.text.rows import DELIMITERS, split, split_all
-from opamp._files.text.samples.ids import names_ids
+from opamp._files.text.numerals import as_integer, is_missing, is_number
+from opamp._files.text.rows import split, split_all
 
 _WEIGHT = re.compile(r"(edge[\W_]*)?(w|wt|weights?)(\W.*)?", re.IGNORECASE)
 # These hold numbers that are no weights. "time" is absent, as it may be that of a journey.
@@ -36,6 +35,8 @@ _UNIX_TIME = re.compile(r"\d{9,13}(\.\d*)?")
 _WRAPPED_NUMBER = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?[^\d\s]+|\{.*weight.*\}")
 # What pandas and R call a column of the rows' numbers, when they save it and when they read it.
 _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")
+# R quotes a row's number and each name above it, and gives the rows' column no name.
+_QUOTED_NUMBER = re.compile(r'"[1-9]\d*"')
 # A comment's mark stands apart, and a hashtag's does not.
 _TAG = re.compile(r'\n"?[#%][^\s#%]')
 
@@ -89,6 +90,10 @@ class Header(NamedTuple):
         """The columns that hold no nodes."""
         return [column for column in range(len(self.names)) if column not in self.ends]
 
+    def title(self, column: int) -> str:
+        """Name a column for a message."""
+        return column_title(column, self.names[column])
+
     def cells(self, column: int) -> list[str]:
         """Return what the first rows have in this column."""
         return [row[column] for row in self.rows if column < len(row)]
@@ -104,7 +109,7 @@ class Header(NamedTuple):
 
 def find_header(text: str, delimiter: str) -> Header | None:
     """Return the header that names the nodes' columns, if any. `delimiter` is the likeliest."""
-    head = list(itertools.islice(content_lines(text, trailing_comments=False), SAMPLED_LINES))
+    head = first_lines(text, trailing_comments=False)
     if not head:
         return None
     # `numpy.savetxt` and SNAP write the header as the last comment.
@@ -137,7 +142,7 @@ def _as_header(line: str, later: list[tuple[int, str]], delimiter: str) -> Heade
         later = [(number, without_comment(row)) for number, row in later]
     rows = [split(row, delimiter) for _, row in later]
     guessed = ends is None
-    if len(names) > 1 and lacks_corner(names, rows, later[0][1]):
+    if len(names) > 1 and _lacks_corner(names, rows, later[0][1]):
         # Three quoted numbers under two names may as well be two nodes and a weight.
         guessed = guessed or (len(names) == 2 and later[0][1].rstrip().endswith('"'))
         names, ends = ["", *names], ends and (ends[0] + 1, ends[1] + 1)
@@ -146,7 +151,7 @@ def _as_header(line: str, later: list[tuple[int, str]], delimiter: str) -> Heade
     if ends is None:
         return None
     # NetworkX's dictionaries hold the weights of a plain list.
-    if ends == (0, 1) and len(names) <= 3 and any(has_attributes(row) for _, row in later):
+    if ends == (0, 1) and len(names) <= 3 and any(ATTRIBUTES.search(row) for _, row in later):
         return None
     fitting = sum(
         len(row) <= len(names) <= len(split_all(line, delimiter))
@@ -172,7 +177,7 @@ def _is_numbered_pair(names: list[str], rows: list[list[str]]) -> bool:
     if len(names) != 3 or not _NO_NAME.fullmatch(names[0]) or _WEIGHT.fullmatch(names[2]):
         return False
     cells = [cell for row in rows for cell in row[1:]]
-    return may_number_rows(rows) and not any(map(_is_fraction, cells))
+    return _may_number_rows(rows) and not any(map(_is_fraction, cells))
 
 
 def _is_fraction(cell: str) -> bool:
@@ -183,7 +188,7 @@ def table_layout(text: str, header: Header) -> tuple[Layout | None, list[str]]:
     """Return the layout, or None if it is a plain list's, with notices of the columns taken."""
     weight, notices = _choose_weight(header)
     width = len(header.names)
-    left = [_title(header, column) for column in header.others if column != weight]
+    left = [header.title(column) for column in header.others if column != weight]
     if left:
         notice = f"left out {listed(left)}"
         if header.guessed and header.has_numbers(header.ends[1]):
@@ -210,14 +215,9 @@ def _is_no_weight(header: Header, column: int) -> bool:
     if names_ids(name) or _NO_WEIGHT.fullmatch(name):
         return True
     # R reads its own rows' numbers back as X, and data.table as V1.
-    if column == 0 and name in ("X", "V1") and may_number_rows(header.rows):
+    if column == 0 and name in ("X", "V1") and _may_number_rows(header.rows):
         return True
     return name.lower() == "time" and all(map(_UNIX_TIME.fullmatch, cells))
-
-
-def _title(header: Header, column: int) -> str:
-    name = header.names[column]
-    return f"column {column + 1} ({excerpt(name)})" if name else f"column {column + 1}"
 
 
 def _choose_weight(header: Header) -> tuple[int | None, list[str]]:
@@ -230,12 +230,12 @@ def _choose_weight(header: Header) -> tuple[int | None, list[str]]:
     ]
     if len(possible) > 1:
         raise ValueError(
-            f"{listed([_title(header, column) for column in possible])} could each be the weight; "
+            f"{listed([header.title(column) for column in possible])} could each be the weight; "
             "name just one of them 'weight', or remove the others"
         )
     if named or not possible:
         return (named[0] if named else None), []
-    notice = f"took {_title(header, possible[0])} as the weight"
+    notice = f"took {header.title(possible[0])} as the weight"
     # A third column is the weight in any list.
     if len(names) == 3 and header.ends == (0, 1):
         return possible[0], []
@@ -253,3 +253,21 @@ def _tags_taken_for_comments(text: str, layout: Layout) -> list[str]:
     ]
     advice = "if they are edges, remove the mark that they begin with"
     return [Caution(f"took lines {listed(numbers)} for comments; {advice}")] if numbers else []
+
+
+def _may_number_rows(rows: list[list[str]]) -> bool:
+    """Tell whether the first column has distinct integers, as it does after sorting or choosing."""
+    firsts = {row[0] for row in rows if row and row[0].isdecimal()}
+    return len(firsts) == len(rows)
+
+
+def _lacks_corner(names: list[str], rows: list[list[str]], first_line: str) -> bool:
+    """Tell whether the rows begin with R's numbers, for which the header has no name."""
+    if any(len(row) != len(names) + 1 for row in rows) or not _may_number_rows(rows):
+        return False
+    quoted = _QUOTED_NUMBER.match(first_line) is not None
+    if len(names) > 2 or not is_number(rows[0][2]):
+        return quoted or (rows[0][0] == "1" and counts_rows([row[0] for row in rows]))
+    # Under two names, three numbers are two nodes and a weight, unless they are quoted as R does.
+    alike = first_line.count('"') == 2 or first_line.rstrip().endswith('"')
+    return quoted and alike and all(as_integer(row[2]) is not None for row in rows)

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opamp._files.graphs.adjacency import adjacency, pair_keys
-from opamp._files.graphs.layout import Layout, content_lines, find_delimiter
+from opamp._files.graphs.layout import Layout
 from opamp._files.graphs.records import Edges, read_records
 from opamp._files.notices import Caution, MatrixReading, TableReading, excerpt
 from opamp._files.request import Request
 from opamp._files.text.decoding import lines, read_text
+from opamp._files.text.layout import content_lines, find_delimiter
 from opamp._files.text.rows import split
 from opamp._matrices.loaded import LoadedMatrix, LoadedTable
 from opamp._support.progress import Report, ignore_progress
@@ -153,7 +154,7 @@ def _read(text: str, header: Header, report: Report) -> tuple[Layout, Edges]:
     # One line of words above the ids names the columns.
     first, line = numbered[0] if numbered and below[1:] == numbered else below[0]
     # KONECT mixes tabs and spaces, and copies of its files have commas.
-    delimiter = " " if re.match(r"\s*\w+\s+\w", line) else find_delimiter(line)
+    delimiter = " " if re.match(r"\s*\w+\s+\w", line) else find_delimiter(line, "edges")[0]
     width, weightless = len(split(line, delimiter)), header.kind in _WEIGHTLESS
     layout = _KonectLayout(delimiter, first, width, (0, 1), _WEIGHT_COLUMN, weightless)
     if width > _TIME_COLUMN + 1 or width < 2:

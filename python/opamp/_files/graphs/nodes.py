@@ -3,17 +3,13 @@
 import itertools
 import re
 from collections.abc import Callable
-from decimal import Decimal
 
 import numpy as np
 
 from opamp._files.notices import excerpt
-from opamp._files.text.numerals import is_entry
+from opamp._files.text.numerals import INTEGER, as_integer, is_entry
 from opamp._support.types import Indices
 
-_INTEGER = re.compile(r"[-+]?[0-9]{1,4000}")
-# `numpy.savetxt` writes 1 as 1.000e+00, and R writes 100000 as 1e+05.
-_FLOAT = re.compile(r"-?[0-9]{1,20}\.0+|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{2}")
 _SOURCE = re.compile(r"(source|src|from|start|origin|head|tail|sender|parent)[\W_]*(node)?_?(id)?")
 _TARGET = re.compile(
     r"(target|tgt|dst|dest|destination|to|end|head|tail|receiver|recipient|child)[\W_]*(node)?_?(id)?"
@@ -27,15 +23,6 @@ _LIKELY_PAIRS = (
     ("start", "end"),
 )
 _NUMBERED = re.compile(r"(.*[^\W\d_])[ _.]?1\n\1[ _.]?2|(.+)[ _.]a\n\2[ _.]b|(.{4,})a\n\3b")
-
-
-def as_integer(name: str) -> int | None:
-    """Return the integer that a node's id stands for, if any."""
-    if _INTEGER.fullmatch(name):
-        return int(name)
-    if _FLOAT.fullmatch(name) and (value := Decimal(name)) == int(value):
-        return int(value)
-    return None
 
 
 def node_columns(names: list[str]) -> tuple[tuple[int, int] | None, bool]:
@@ -109,9 +96,9 @@ def number_names(
     values = [as_integer(name) for name in names]
     labels: dict[int | None, str] = {}
     for node, (name, value) in enumerate(zip(names, values, strict=True)):
-        label = name.removeprefix("+") if _INTEGER.fullmatch(name) else str(value)
+        label = name.removeprefix("+") if INTEGER.fullmatch(name) else str(value)
         # From twelve digits on, a spreadsheet keeps only the first six.
-        if not _INTEGER.fullmatch(name) and len(label) > (11 if len(name) < 13 else 15):
+        if not INTEGER.fullmatch(name) and len(label) > (11 if len(name) < 13 else 15):
             raise ValueError(
                 f"line {line_of(node)} has the id {excerpt(name)}, which may have lost digits; "
                 "save the ids in full, as text"

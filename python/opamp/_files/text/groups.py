@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 
 from opamp._files.notices import excerpt
-from opamp._files.request import path_name, require_regular_file
+from opamp._files.request import path_name, prefixed_errors, require_regular_file
 from opamp._files.text.decoding import read_text
+from opamp._files.text.layout import split_rows
 from opamp._files.text.rows import Row
-from opamp._files.text.samples.rows import cell_at, split_rows
 
 # Fewer than a table's words for a missing number, since "none" and "-" can be groups.
 _NO_GROUP = {"", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan"}
@@ -23,17 +23,15 @@ def read_groups(
     """
     name = path_name(path)
     require_regular_file(name)
-    try:
+    with prefixed_errors(f"cannot read {name!r}: "):
         groups = _read(read_text(name), row_labels, rows)
-    except ValueError as error:
-        raise ValueError(f"cannot read {name!r}: {error}") from None
     return [None if group in _NO_GROUP else group for group in groups]
 
 
 def _read(text: str, row_labels: Sequence[str] | None, rows: int) -> list[str]:
     labels = [str(row) for row in range(rows)] if row_labels is None else row_labels
-    lines, delimiter = split_rows(text, numeric=False)
-    lines = [line for line in lines if line.width and not line.first.startswith("# ")]
+    remaining, delimiter = split_rows(text, "words")
+    lines = [line for line in remaining if line.width and not line.first.startswith("# ")]
     # Names such as "T cell" look like two columns, but whole lines of those would not repeat.
     spaced = delimiter == " " and len(lines) in (rows, rows + 1)
     repeated = len({(line.first, line.rest) for line in lines}) < len(lines)
@@ -62,15 +60,15 @@ def _label_column(lines: Sequence[Row], wanted: set[str]) -> int:
     """Return 0, or 1 where the family or a row count comes first, as PLINK and R have them."""
     if all(line.width < 3 for line in lines):
         return 0
-    first, second = (len(wanted & {cell_at(line, place) for line in lines}) for place in (0, 1))
-    doubled = all(line.first == cell_at(line, 1) for line in lines[1:] or lines)
+    first, second = (len(wanted & {line.cell(place) for line in lines}) for place in (0, 1))
+    doubled = all(line.first == line.cell(1) for line in lines[1:] or lines)
     return int(second > first or doubled)
 
 
 def _by_label(lines: Sequence[Row], column: int, wanted: set[str]) -> dict[str, str]:
     groups: dict[str, str] = {}
     for line in lines:
-        label, group = cell_at(line, column), cell_at(line, column + 1)
+        label, group = line.cell(column), line.cell(column + 1)
         if label in wanted and groups.setdefault(label, group) != group:
             raise ValueError(
                 f"line {line.line} puts {excerpt(label)} in {excerpt(group)}, but an earlier line "

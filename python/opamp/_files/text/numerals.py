@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -18,6 +19,9 @@ _MISSING = re.compile(
     r"|[-+]?nan|n/?a|<na>|#n/a|#[\w/]+[!?]|null|none|missing|[-.?]|--", re.IGNORECASE
 )
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+INTEGER = re.compile(r"[-+]?[0-9]{1,4000}")
+# `numpy.savetxt` writes 1 as 1.000e+00, and R writes 100000 as 1e+05.
+_WHOLE_FLOAT = re.compile(r"-?[0-9]{1,20}\.0+|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{2}")
 _TRUTH = {"true": "1", "false": "0"}
 _NUMERALS = {
     decimal: re.compile(
@@ -172,3 +176,33 @@ def fault(cell: str, decimal: str, if_missing: str = IF_MISSING) -> str:
     if is_number(cell):
         return f"is {excerpt(cell)}, but other numbers have the decimal mark {decimal!r}; use one"
     return f"is {excerpt(cell)}, which is not a number; correct it"
+
+
+def cell_values(cells: Sequence[str]) -> Floats:
+    """Return the numbers in a few cells, with either decimal mark, and NaN for other cells."""
+    return np.array([float(plain(cell, ".") or plain(cell, ",") or "nan") for cell in cells])
+
+
+def even_step(values: Floats) -> float:
+    """Return the step of an evenly spaced sequence, or else 0."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        even = len(steps) and np.isfinite(steps).all() and np.allclose(steps, steps[0], atol=0)
+    return float(steps[0]) if even else 0.0
+
+
+def simple_number(cell: str) -> float | None:
+    """Return the value of a cell that NumPy takes. Python would also take 1_0 and other scripts."""
+    try:
+        return float(cell) if cell.isascii() and "_" not in cell else None
+    except ValueError:
+        return None
+
+
+def as_integer(name: str) -> int | None:
+    """Return the integer that an id stands for, if any."""
+    if INTEGER.fullmatch(name):
+        return int(name)
+    if _WHOLE_FLOAT.fullmatch(name) and (value := Decimal(name)) == int(value):
+        return int(value)
+    return None

@@ -2,17 +2,19 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from opamp._files.text.numerals import is_missing
 
-#: In order of preference. A space stands for any run of white space.
-DELIMITERS = ("\t", ";", "|", ",", " ")
 #: Joins cells that may themselves hold the file's delimiter. `read_text` lets none through.
 JOINER = "\0"
-
-_DECLARATION = re.compile(r'"?sep=([^\w\n".+-])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+#: Enough rows to outvote titles, notes and a few faults.
+SAMPLED_ROWS = 40
+#: Enough of a row's first cells to get past its labels and annotations.
+SAMPLED_CELLS = 200
+#: A label may begin with #, as in "#1", but a comment's mark is followed by a space.
+COMMENT_MARK = re.compile(r"[#%]+(\s|$)")
 # Enough for a label that was wrapped in a spreadsheet.
 _MOST_LINES_IN_A_CELL = 10
 
@@ -32,6 +34,17 @@ class Row(NamedTuple):
     def span(self) -> int:
         """The count of cells, with the empty ones at the end."""
         return self.width + self.blanks
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether it begins with a comment's mark, and not with the likes of #N/A."""
+        return self.first.startswith(("#", "%")) and not (is_missing(self.first) and self.width > 1)
+
+    def cell(self, column: int) -> str:
+        """Return one cell, which is empty beyond the row's end."""
+        if column == 0 or column >= self.width:
+            return "" if column else self.first
+        return self.rest.split(self.separator, column)[column - 1].strip()
 
     def cells(self, limit: int | None = None) -> list[str]:
         """Return the cells, or the first `limit` of them."""
@@ -57,15 +70,9 @@ class Row(NamedTuple):
         return Row(self.line, first.strip(), rest, self.separator, self.width - 1)
 
 
-def is_comment(row: Row) -> bool:
-    """Tell whether the row begins with a comment's mark, and not with the likes of #N/A."""
-    return row.first.startswith(("#", "%")) and not (is_missing(row.first) and row.width > 1)
-
-
-def declared_delimiter(text: str) -> tuple[str | None, str]:
-    """Return the delimiter in Excel's ``sep=;`` line, if any, and the text with that line blank."""
-    match = _DECLARATION.match(text)
-    return (match[1], text[match.end() :]) if match else (None, text)
+def sample_of(rows: Sequence[Row], count: int = SAMPLED_ROWS) -> Sequence[Row]:
+    """Return about `count` evenly spaced rows, in order."""
+    return rows[:: max(1, len(rows) // count)]
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -93,12 +100,12 @@ def _without_blank_end(cells: list[str]) -> list[str]:
     return cells
 
 
-def read_rows(lines: Iterable[str], delimiter: str, *, empty: bool = False) -> Iterator[Row]:
-    """Yield the rows that are not blank, and if `empty`, those of empty cells, with width 0."""
+def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Yield the rows that are not blank. A row of empty cells has width 0."""
     mark = re.escape(delimiter)
     quoted_label = re.compile(rf'"([^"]*)"{mark}')
     unclosed = re.compile(rf'(?:^|{mark}) *"(?:[^"]|"")*\Z')
-    numbered = enumerate(lines, 1)
+    numbered = enumerate((_without_needless_quotes(line, delimiter) for line in lines), 1)
     for number, line in numbered:
         if delimiter == " ":
             line = line.strip()
@@ -117,7 +124,7 @@ def read_rows(lines: Iterable[str], delimiter: str, *, empty: bool = False) -> I
             if rest or first.strip():
                 width = 2 + rest.count(delimiter) if rest else 1
                 yield Row(number, first.strip(), rest, delimiter, width, blanks)
-            elif empty and blanks:
+            elif blanks:
                 yield Row(number, "", "", delimiter, 0, blanks + 1)
             continue
         while line.count('"') % 2 and unclosed.search(line) and not line.startswith(("#", "%")):
@@ -126,6 +133,18 @@ def read_rows(lines: Iterable[str], delimiter: str, *, empty: bool = False) -> I
                 raise ValueError(f"line {number} opens a quote that is not closed; close it")
             line += "\n" + following[1]
         span = len(cells := split_all(line, delimiter))
-        if (width := len(_without_blank_end(cells))) or empty:
-            first = cells[0] if cells else ""
-            yield Row(number, first, JOINER.join(cells[1:]), JOINER, width, span - width)
+        width = len(_without_blank_end(cells))
+        first = cells[0] if cells else ""
+        yield Row(number, first, JOINER.join(cells[1:]), JOINER, width, span - width)
+
+
+def _without_needless_quotes(line: str, delimiter: str) -> str:
+    """Drop the quotes that R puts around every word, as they would slow the numbers beside them."""
+    if '"' not in line:
+        return line
+    parts = f"{delimiter}{line}{delimiter}".split('"')
+    needless = len(parts) % 2 and all(
+        inside and delimiter not in inside and before[-1:] == delimiter == after[:1]
+        for before, inside, after in zip(parts[::2], parts[1::2], parts[2::2], strict=False)
+    )
+    return line.replace('"', "") if needless else line

@@ -2,9 +2,8 @@
 
 from opamp._files.notices import Caution, listed
 from opamp._files.text.numerals import is_number
-from opamp._files.text.rows import Row
+from opamp._files.text.rows import Row, sample_of
 from opamp._files.text.samples.grid import Grid
-from opamp._files.text.samples.rows import cell_at, spread
 
 # Enough for a species or a person's name.
 _MOST_WORDS_IN_A_LABEL = 4
@@ -21,7 +20,7 @@ def find_body(rows: list[Row], header: Row | None, grid: Grid) -> tuple[list[Row
     if not end:
         raise ValueError("it has no rows of numbers below its header")
     model = next(filter(grid.is_data, body))
-    longest = max(len(cell_at(row, grid.first).split()) for row in spread(body[:end]))
+    longest = max(len(row.cell(grid.first).split()) for row in sample_of(body[:end]))
     while end < len(body) and not _begins_notes(body[end], body[end - 1], grid, longest):
         end += 1
     for row in body[end:]:
@@ -29,7 +28,7 @@ def find_body(rows: list[Row], header: Row | None, grid: Grid) -> tuple[list[Row
             raise grid.ragged(row, model, last=row is body[-1])
     if notes := [row for row in body[end:] if row.width]:
         notice = f"left out the notes below the table, at {name_lines([row.line for row in notes])}"
-        doubtful = any(grid.fits(row) and not _is_prose(cell_at(row, grid.first)) for row in notes)
+        doubtful = any(grid.fits(row) and not _is_prose(row.cell(grid.first)) for row in notes)
         notices.append(Caution(notice) if doubtful else notice)
         body = body[:end]
     for row in body:
@@ -72,7 +71,7 @@ def _begins_notes(row: Row, previous: Row, grid: Grid, longest_label: int) -> bo
     """Tell a note from a sample that has no numbers, or whose row is cut short."""
     if not row.width or not previous.width or row.line > previous.line + 1:
         return True
-    label = cell_at(row, grid.first)
+    label = row.cell(grid.first)
     if grid.first in grid.numeric:
         alone = row.width == grid.first + 1 < grid.width
         return _is_prose(label) or (alone and not any(map(str.isdigit, label)))

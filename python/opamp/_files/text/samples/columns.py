@@ -1,67 +1,67 @@
 """Sort a table's columns into labels, data, and what is left out."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from opamp._files.notices import Caution, excerpt, listed
+from opamp._files.notices import Caution, column_title, excerpt, listed
+from opamp._files.text.labels import PERHAPS_LABEL, name_words, names_ids, names_labels
 from opamp._files.text.numerals import fault, is_entry, is_number
 from opamp._files.text.rows import Row
-from opamp._files.text.samples.ids import judge_numbers, names_ids, names_labels, text_is_labels
-from opamp._files.text.samples.rows import cell_at
 from opamp._support.types import Floats
 
-# Codes such as tickets and chromosomes mix words with numbers. Fewer words than these are slips.
+# Codes such as tickets and chromosomes mix words with numbers. Fewer words than these are typos.
 _FEWEST_WORDS_IN_CODES = 5
 _LEAST_SHARE_OF_WORDS_IN_CODES = 0.2
 # Accountants' negatives and detection limits are numbers that we do not read, and no codes.
 _MISSPELT_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[<>≤≥]=? ?[\d.,]+")
 # Prices and measurements with their units differ from row to row, yet name none.
 _QUANTITY = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?[$€£¥]|-?\d*[.,]\d+ ?[^\d\s]+")
+# Fewer whole numbers than these may count up, or merely rise, by chance.
+_FEWEST_COUNTING = 5
+_FEWEST_RISING = 10
+# Gene names repeat now and then, and the names of classes all the time.
+_LEAST_DISTINCT_SHARE = 0.8
 
 
-@dataclass(frozen=True)
-class Columns:
-    """The row labels, the indices of the columns of data, and the notices."""
+def sort_columns(
+    body: list[Row], names: list[str] | None, values: Floats, decimal: str
+) -> tuple[list[str] | None, list[int], list[str]]:
+    """Return the row labels, the columns of data, and the notices.
 
-    labels: list[str] | None
-    data: list[int]
-    notices: list[str]
-
-
-def sort_columns(body: list[Row], names: list[str] | None, values: Floats, decimal: str) -> Columns:
-    """Sort the columns of `values`, which is NaN for a missing cell and infinite for a word."""
-    sheet = _Sheet(body, names, values, decimal)
-    columns = sheet.used_columns()
+    `values` is NaN for a missing cell and infinite for a word.
+    """
+    table = _Columns(body, names, values, decimal)
+    columns = table.used_columns()
     if names and [names[column] for column in columns[:2]] == ["FID", "IID"]:
         # PLINK's tables have the family before the sample.
         del columns[0]
-    labelled, notice = sheet.judge_first(columns[0], alone=len(columns) == 1)
+    labelled, notice = table.begins_with_labels(columns[0], alone=len(columns) == 1)
     notices = [notice] if notice else []
     naming = columns[0] if labelled else None
-    if not labelled and len(columns) > 1 and sheet.ends_with_labels(columns[-1]):
+    if not labelled and len(columns) > 1 and table.ends_with_labels(columns[-1]):
         naming = columns[-1]
-        notices.append(f"took {sheet.title(naming)} as labels")
-    labels = None if naming is None else [cell_at(row, naming) for row in body]
+        notices.append(f"took {table.title(naming)} as labels")
+    labels = None if naming is None else [row.cell(naming) for row in body]
     data, text, ids = [], [], []
     for column in (column for column in columns if column != naming):
-        if sheet.is_text(column):
-            text.append(sheet.with_example(column))
-        elif column != columns[0] and sheet.holds_ids(column):
-            ids.append(sheet.title(column))
+        if table.is_text(column):
+            text.append(table.with_example(column))
+        elif column != columns[0] and table.holds_ids(column):
+            ids.append(table.title(column))
         else:
-            sheet.check_numbers(column)
+            table.check_numbers(column)
             data.append(column)
     if not data:
         raise ValueError("it has no columns of numbers, other than labels")
     for kind, titles in (("text", text), ("ids", ids)):
         if titles:
             notices.append(Caution(f"left out the {kind} in {listed(titles)}"))
-    return Columns(labels, data, notices)
+    return labels, data, notices
 
 
-class _Sheet:
+class _Columns:
     """A table's cells, with a count of each column's numbers and words."""
 
     def __init__(
@@ -72,15 +72,14 @@ class _Sheet:
         self._words: list[int] = np.isinf(values).sum(axis=0).tolist()
 
     def title(self, column: int) -> str:
-        name = self._names and self._names[column]
-        return f"column {column + 1} ({excerpt(name)})" if name else f"column {column + 1}"
+        return column_title(column, self._names[column] if self._names else "")
 
     def with_example(self, column: int) -> str:
         """Return the title, with the first word if the column has numbers too."""
         if not self._numbers[column]:
             return self.title(column)
         row = self._first_word(column)
-        return f"{self.title(column)} with {excerpt(cell_at(row, column))} at line {row.line}"
+        return f"{self.title(column)} with {excerpt(row.cell(column))} at line {row.line}"
 
     def used_columns(self) -> list[int]:
         """Return the columns that are more than margins, or gaps in the header too."""
@@ -89,28 +88,30 @@ class _Sheet:
             for column, counts in enumerate(zip(self._numbers, self._words, strict=True))
             if any(counts)
             or (self._names and self._names[column])
-            or any(cell_at(row, column) for row in self._body)
+            or any(row.cell(column) for row in self._body)
         ]
         return used if self._names else list(range(used[0], used[-1] + 1))
 
-    def judge_first(self, column: int, *, alone: bool) -> tuple[bool, str | None]:
+    def begins_with_labels(self, column: int, *, alone: bool) -> tuple[bool, str | None]:
         """Tell whether the first column holds labels, and the notice to give."""
         name = self._names[column] if self._names else None
         if alone or (name != "" and not self._numbers[column] and not self._words[column]):
             return False, None
-        cells = [cell_at(row, column) for row in self._body if row.width]
+        cells = [row.cell(column) for row in self._body if row.width]
         if self.is_text(column):
-            labelled = text_is_labels(name, cells) and not all(map(_QUANTITY.fullmatch, cells))
+            distinct = len(set(cells)) >= _LEAST_DISTINCT_SHARE * len(cells)
+            named = name is not None and names_labels(name)
+            labelled = (distinct or named) and not all(map(_QUANTITY.fullmatch, cells))
             return labelled, f"took {self.title(column)} as labels" if labelled else None
         values = self._values[[row.width > 0 for row in self._body], column]
-        return judge_numbers(self.title(column), name, cells, values)
+        return _numbers_are_labels(self.title(column), name, cells, values)
 
     def ends_with_labels(self, column: int) -> bool:
         """Tell whether the last column names each row. Most such columns hold classes or notes."""
         name = self._names[column] if self._names else None
         if not self.is_text(column) or not (name is None or names_labels(name)):
             return False
-        cells = [cell_at(row, column) for row in self._body if row.width]
+        cells = [row.cell(column) for row in self._body if row.width]
         distinct = all(cells) and len(set(cells)) == len(cells)
         return distinct and not all(map(_QUANTITY.fullmatch, cells))
 
@@ -121,7 +122,7 @@ class _Sheet:
             return False
         # Infinities and numbers with the other decimal mark are faults, however many they are.
         rows = np.flatnonzero(np.isinf(self._values[:, column]))
-        cells = (cell_at(self._body[row], column) for row in rows)
+        cells = (self._body[row].cell(column) for row in rows)
         return not all(is_entry(cell) or _MISSPELT_NUMBER.fullmatch(cell) for cell in cells)
 
     def holds_ids(self, column: int) -> bool:
@@ -131,10 +132,10 @@ class _Sheet:
         return not (values > np.floor(values)).any()
 
     def check_numbers(self, column: int) -> None:
-        """Refuse a spoilt cell, and the few numbers that an extra cell pushes past the header."""
+        """Refuse an invalid cell, and the few numbers that an extra cell pushes past the header."""
         if self._words[column]:
             row = self._first_word(column)
-            cell = cell_at(row, column)
+            cell = row.cell(column)
             advice = "" if is_number(cell) else ", or write NA if it is missing"
             raise ValueError(
                 f"line {row.line}, {self.title(column)} {fault(cell, self._decimal)}{advice}"
@@ -149,3 +150,42 @@ class _Sheet:
 
     def _first_word(self, column: int) -> Row:
         return self._body[np.isinf(self._values[:, column]).argmax()]
+
+
+def _numbers_are_labels(
+    title: str, name: str | None, cells: Sequence[str], values: Floats
+) -> tuple[bool, str | None]:
+    """Tell whether a first column of numbers holds labels, with the notice if it might.
+
+    `name` is None where there is no header, and `values` is not finite where a cell is no number.
+    """
+    as_labels = f"took {title} as labels, not data"
+    to_keep = "to keep it as data, put a column of names before it"
+    as_data = f"took {title} as data, not labels"
+    to_label = "if it holds labels, name it 'id' in a header"
+    numbers = values[np.isfinite(values)]
+    whole = bool((numbers == np.floor(numbers)).all())
+    if name is not None and names_labels(name):
+        if not name or names_ids(name) or (whole and len(set(cells)) == len(cells)):
+            return True, f"{as_labels}, by its header"
+        if whole:
+            return True, Caution(f"{as_labels}, by its header, though it has repeats; {to_keep}")
+        return False, Caution(f"{as_data}, since it has fractions; {to_label}")
+    # Long ids can be equal as floats.
+    if not whole or len(numbers) < max(2, len(values)) or len(set(cells)) < len(cells):
+        return False, None
+    steps = np.diff(values)
+    if len(values) >= _FEWEST_COUNTING and (steps == 1).all():
+        return True, Caution(f"{as_labels}, since it counts up by one; {to_keep}")
+    if any(len(cell) > 1 and cell[0] == "0" and cell.isdecimal() for cell in cells):
+        return True, Caution(f"{as_labels}, since it has leading zeros; {to_keep}")
+    if name is not None and PERHAPS_LABEL.fullmatch(name_words(name)) and _fits_name(name, steps):
+        return True, Caution(f"{as_labels}, by its header and its whole numbers; {to_keep}")
+    if len(values) >= _FEWEST_RISING and (steps > 0).all():
+        return False, Caution(f"{as_data}, though its whole numbers only rise; {to_label}")
+    return False, f"{as_data}; {to_label}"
+
+
+def _fits_name(name: str, steps: Floats) -> bool:
+    # R names a saved row count X or V1, but so too any other column that has no name.
+    return name_words(name) not in ("x", "v1") or (len(steps) >= _FEWEST_RISING and min(steps) > 0)

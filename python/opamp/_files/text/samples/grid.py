@@ -1,16 +1,11 @@
 """What a table's rows of data look like, learnt from a sample of them."""
 
 import itertools
-import re
 from collections import Counter
 from dataclasses import dataclass
 
 from opamp._files.text.numerals import is_entry, is_number
-from opamp._files.text.rows import Row, is_comment
-from opamp._files.text.samples.rows import SAMPLED_CELLS, SAMPLED_ROWS, spread
-
-# A label may begin with #, as in "#1", but a comment's mark stands apart.
-_LONE_MARK = re.compile(r"[#%]+(\s|$)")
+from opamp._files.text.rows import COMMENT_MARK, SAMPLED_CELLS, SAMPLED_ROWS, Row, sample_of
 
 
 @dataclass(frozen=True)
@@ -49,8 +44,8 @@ class Grid:
 
     def is_comment(self, row: Row) -> bool:
         """Tell a comment from a row whose label begins with the same mark."""
-        labelled = 0 not in self.numeric and not _LONE_MARK.match(row.first)
-        return is_comment(row) and not (labelled and row.width > 1 and self.fits(row))
+        labelled = 0 not in self.numeric and not COMMENT_MARK.match(row.first)
+        return row.is_comment and not (labelled and row.width > 1 and self.fits(row))
 
     def is_data(self, row: Row) -> bool:
         """Tell whether the row fits, and has a number or a word for a missing one."""
@@ -83,10 +78,10 @@ class Grid:
 
 def find_grid(rows: list[Row]) -> Grid:
     """Learn the usual row from those that hold a number."""
-    sample = list(filter(_holds_a_number, spread(rows)))
+    sample = list(filter(_holds_a_number, sample_of(rows)))
     if len(sample) < SAMPLED_ROWS // 2:
         sample = list(itertools.islice(filter(_holds_a_number, rows), SAMPLED_ROWS))
-    sample = [row for row in sample if not is_comment(row)] or sample
+    sample = [row for row in sample if not row.is_comment] or sample
     if not sample:
         raise ValueError("it has no rows of numbers")
     spans = Counter(row.span for row in sample)
@@ -108,4 +103,4 @@ def find_grid(rows: list[Row]) -> Grid:
 
 
 def _holds_a_number(row: Row) -> bool:
-    return not _LONE_MARK.match(row.first) and any(map(is_number, row.cells(SAMPLED_CELLS)))
+    return not COMMENT_MARK.match(row.first) and any(map(is_number, row.cells(SAMPLED_CELLS)))

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._files.notices import Caution
-from opamp._files.text.numerals import is_entry, is_number
-from opamp._files.text.rows import Row, is_comment
+from opamp._files.text.labels import may_name_labels, names_labels
+from opamp._files.text.numerals import cell_values, even_step, is_entry, is_number
+from opamp._files.text.rows import SAMPLED_CELLS, Row, sample_of
 from opamp._files.text.samples.grid import Grid
-from opamp._files.text.samples.ids import may_name_labels, names_labels
-from opamp._files.text.samples.rows import SAMPLED_CELLS, cell_at, spread
-from opamp._files.text.square.labels import cell_values, even_step
 from opamp._support.types import Floats
 
 # Instruments write up to a few hundred lines of settings above their table.
@@ -47,7 +45,7 @@ def find_top(rows: list[Row], grid: Grid, delimiter: str) -> Top:
         for index, row in enumerate(above)
         if (header := _as_header(row, rows, grid, delimiter)) is not None
     }
-    plain = {index: row for index, row in headers.items() if not is_comment(above[index])}
+    plain = {index: row for index, row in headers.items() if not above[index].is_comment}
     if headers:
         return _best_header(plain or dict([headers.popitem()]), grid)
     return _without_worded_header(rows, grid)
@@ -57,8 +55,8 @@ def _refuse_possible_decimals(rows: list[Row], grid: Grid, delimiter: str) -> No
     """A spreadsheet saves one column with no delimiter, so its decimal commas look like one."""
     if delimiter != "," or grid.span != 2 or len(rows) < 2 or rows[0].span != 1:
         return
-    if rows[1].line == rows[0].line + 1 and not (is_comment(rows[0]) or is_number(rows[0].first)):
-        cells = [cell.removeprefix("-") for row in spread(rows[1:]) for cell in row.cells()]
+    if rows[1].line == rows[0].line + 1 and not (rows[0].is_comment or is_number(rows[0].first)):
+        cells = [cell.removeprefix("-") for row in sample_of(rows[1:]) for cell in row.cells()]
         if all(map(str.isdecimal, cells)):
             raise ValueError(
                 f"the comma in line {rows[1].line} could be a decimal mark or part two columns; "
@@ -67,7 +65,7 @@ def _refuse_possible_decimals(rows: list[Row], grid: Grid, delimiter: str) -> No
 
 
 def _as_header(row: Row, rows: list[Row], grid: Grid, delimiter: str) -> Row | None:
-    if is_comment(row):
+    if row.is_comment:
         # `numpy.savetxt` writes its header as a comment, but any sentence has spaces.
         if grid.width == 1 or (delimiter == " " and not row.first.strip("#%")):
             return None
@@ -92,7 +90,7 @@ def _with_corner(row: Row) -> Row:
 def _has_row_names(rows: list[Row], grid: Grid) -> bool:
     if grid.first not in grid.numeric:
         return True
-    cells = [cell_at(row, grid.first) for row in spread(rows) if grid.is_filled(row)]
+    cells = [row.cell(grid.first) for row in sample_of(rows) if grid.is_filled(row)]
     # R's numbered rows stay in order when some are dropped. Other numbers are data below a title.
     return all(map(str.isdecimal, cells)) and bool((np.diff(cell_values(cells)) > 0).all())
 
@@ -107,7 +105,7 @@ def _best_header(headers: dict[int, Row], grid: Grid) -> Top:
     while begin in headers and _is_second_header(grid.numeric_cells(headers[begin])):
         line, begin = headers[begin].line, begin + 1
         notices.append(Caution(f"left out line {line}, which has words below the header's"))
-    if any(map(is_number, names[best])) and not names_labels(cell_at(header, grid.first)):
+    if any(map(is_number, names[best])) and not names_labels(header.cell(grid.first)):
         notices.append(Caution(f"took line {header.line} as the header, though it has numbers"))
     return Top(header, begin, tuple(notices))
 
@@ -118,7 +116,7 @@ def _is_second_header(cells: list[str]) -> bool:
 
 def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
     begin = next(index for index, row in enumerate(rows) if grid.is_data(row))
-    above = [row for row in rows[:begin] if row.width and not is_comment(row)]
+    above = [row for row in rows[:begin] if row.width and not row.is_comment]
     if above and grid.is_one_short(above[-1]) and all(map(is_number, above[-1].cells())):
         names = above[-1].cells()
         if grid.first not in grid.numeric and len(set(names)) == len(names):
@@ -171,7 +169,7 @@ def _stands_apart(row: Row, below: list[Row], grid: Grid) -> bool:
 def _could_be_ids(row: Row, following: Row, grid: Grid) -> bool:
     """Tell whether distinct whole numbers stand beside a label that is unlike the next one."""
     cells = grid.numeric_cells(row)
-    stems = {cell_at(other, grid.first).rstrip("0123456789") for other in (row, following)}
+    stems = {other.cell(grid.first).rstrip("0123456789") for other in (row, following)}
     return len(stems) > 1 and len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells))
 
 
@@ -183,10 +181,10 @@ def _gives_size(row: Row, height: int) -> bool:
 def _judge_as_header(row: Row, below: list[Row], grid: Grid) -> str | None:
     """Return the notice that a row of numbers names the columns, or None if it is data."""
     columns = [column for column in grid.numeric if column != grid.first]
-    names = [cell_at(row, column) for column in columns]
+    names = [row.cell(column) for column in columns]
     if not names or not all(names) or max(Counter(names).values()) > 1:
         return None
-    corner, sides = cell_at(row, grid.first), [cell_at(other, grid.first) for other in below]
+    corner, sides = row.cell(grid.first), [other.cell(grid.first) for other in below]
     if is_number(corner):
         columns, names = [grid.first, *columns], [corner, *names]
     values = cell_values(names)

@@ -12,10 +12,10 @@ from opamp._files.text.numerals import (
     is_number,
     plain,
     shown_mark,
+    simple_number,
     with_ascii_minus,
 )
-from opamp._files.text.rows import JOINER, Row
-from opamp._files.text.samples.rows import cell_at, spread
+from opamp._files.text.rows import JOINER, Row, sample_of
 from opamp._matrices.arrays import row_blocks
 from opamp._support.memory import check_dense_fits
 from opamp._support.progress import Report
@@ -58,7 +58,7 @@ def find_decimal_mark(body: list[Row], delimiter: str) -> str:
     columns = {column for _, column, _ in unsure}
     unsure += [
         (row.line, column, cell)
-        for row in spread(body)
+        for row in sample_of(body)
         for column, cell in enumerate(row.cells())
         if column in columns and cell.lstrip("-").isdecimal()
     ]
@@ -77,7 +77,7 @@ def _has_inner_comma(row: Row) -> bool:
 def _marked_numbers(body: list[Row]) -> Iterator[tuple[int, int, str]]:
     for row in body:
         marked = "." in row.rest or (row.separator != "," and "," in row.rest)
-        for column, cell in enumerate(row.cells() if marked else [cell_at(row, 0)]):
+        for column, cell in enumerate(row.cells() if marked else [row.cell(0)]):
             if ("." in cell or "," in cell) and is_number(cell):
                 yield row.line, column, cell
 
@@ -129,23 +129,15 @@ class _Parser:
     def _learn(self, text: str) -> None:
         for line in text.split("\n"):
             for column, cell in enumerate(line[1:-1].split(JOINER)):
-                if _simple_number(cell) is None:
+                if simple_number(cell) is None:
                     if math.isnan(self._convert(cell)):
                         self._missing_spellings.add(cell)
                     else:
                         self._awkward_columns.add(column)
 
     def _value(self, cell: str) -> float:
-        if (number := _simple_number(cell)) is not None:
+        if (number := simple_number(cell)) is not None:
             return number
         if self._decimal == ",":
             cell = cell.replace(".", ",").replace(_HIDDEN_POINT, ".")
         return math.nan if is_missing(cell.strip()) else float(plain(cell, self._decimal) or "inf")
-
-
-def _simple_number(cell: str) -> float | None:
-    """Return the value of a cell that NumPy takes. Python would also take 1_0 and other scripts."""
-    try:
-        return float(cell) if cell.isascii() and "_" not in cell else None
-    except ValueError:
-        return None

@@ -6,14 +6,13 @@ from opamp._files.graphs.konect import refuse_konect
 from opamp._files.notices import Caution, TableReading
 from opamp._files.request import Request
 from opamp._files.text.decoding import read_text
-from opamp._files.text.rows import Row
+from opamp._files.text.labels import TOTAL
+from opamp._files.text.layout import split_rows
 from opamp._files.text.samples.body import find_body, without_blank_rows
 from opamp._files.text.samples.columns import sort_columns
 from opamp._files.text.samples.grid import find_grid
 from opamp._files.text.samples.header import find_top
 from opamp._files.text.samples.numbers import find_decimal_mark, read_cells
-from opamp._files.text.samples.rows import split_rows
-from opamp._files.text.square.labels import TOTAL
 from opamp._matrices.loaded import LoadedTable
 from opamp._support.memory import check_dense_fits
 from opamp._support.progress import Report, stage
@@ -33,7 +32,8 @@ def read_table(request: Request) -> TableReading:
 def parse_samples(text: str, report: Report) -> TableReading:
     """The same for a file's text."""
     refuse_konect(text)
-    rows, delimiter = split_rows(text, stage(report, 0.0, _SPLITTING_SHARE))
+    remaining, delimiter = split_rows(text, "samples", stage(report, 0.0, _SPLITTING_SHARE))
+    rows = list(remaining)
     unfinished = None if text.endswith("\n") else rows[-1]
     del text
     grid = find_grid(rows)
@@ -41,29 +41,26 @@ def parse_samples(text: str, report: Report) -> TableReading:
     body, body_notices = find_body(rows[top.begin :], top.header, grid)
     decimal = find_decimal_mark(body, delimiter)
     values = read_cells(body, grid.width, decimal, stage(report, _SPLITTING_SHARE, 1.0))
-    names = None if top.header is None else _names(top.header, grid.width)
-    columns = sort_columns(body, names, values, decimal)
-    kept, blank_notices = without_blank_rows(body, columns.labels is not None)
-    notices = [*top.notices, *body_notices, *columns.notices, *blank_notices]
+    names = None if top.header is None else top.header.padded(grid.width)
+    labels, data, column_notices = sort_columns(body, names, values, decimal)
+    kept, blank_notices = without_blank_rows(body, labels is not None)
+    notices = [*top.notices, *body_notices, *column_notices, *blank_notices]
 
-    if (len(kept), len(columns.data)) != values.shape:
-        check_dense_fits((len(kept), len(columns.data)))
-        values = values[np.ix_(kept, columns.data)]
-    labels = columns.labels and tuple(columns.labels[row] for row in kept)
+    if (len(kept), len(data)) != values.shape:
+        check_dense_fits((len(kept), len(data)))
+        values = values[np.ix_(kept, data)]
+    labels = labels and [labels[row] for row in kept]
     last = body[kept[-1]]
     if labels and _ends_with_totals(values, labels[-1]):
         values, labels = values[:-1], labels[:-1]
         notices.append(Caution(f"left out line {last.line}, which holds totals"))
-    elif last is unfinished and last.width <= columns.data[-1]:
+    elif last is unfinished and last.width <= data[-1]:
         notices.append(
             Caution(f"line {last.line} has no last number and no line end, so it may be truncated")
         )
-    column_labels = names and tuple(names[column] for column in columns.data)
-    return LoadedTable(values, labels or None, column_labels or None), tuple(notices)
-
-
-def _names(header: Row, width: int) -> list[str]:
-    return header.cells() + [""] * (width - header.width)
+    row_labels = tuple(labels) if labels else None
+    column_labels = tuple(names[column] for column in data) if names else None
+    return LoadedTable(values, row_labels, column_labels), tuple(notices)
 
 
 def _ends_with_totals(values: Floats, label: str) -> bool:

@@ -5,13 +5,16 @@ evidence, because a matrix that has lost a row or a cell can have the same shape
 """
 
 import re
-from collections.abc import Sequence
+from collections import Counter
 
 import numpy as np
 
 from opamp._files.notices import excerpt
+from opamp._files.text.labels import TOTAL, counts_rows, names_labels
 from opamp._files.text.numerals import (
     IF_MISSING,
+    cell_values,
+    even_step,
     is_entry,
     is_missing,
     is_number,
@@ -23,8 +26,6 @@ from opamp._files.text.square.rounding import average_rounded_pairs
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.progress import Report
 from opamp._support.types import Floats
-
-TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 
 
 class NotSquareError(ValueError):
@@ -117,19 +118,6 @@ def _entries(
         lambda row, column: f"line {body[row].line}, column {column + 1 + has_labels}",
         report,
     )
-
-
-def cell_values(cells: Sequence[str]) -> Floats:
-    """Return the numbers in a few cells, with either decimal mark, and NaN for other cells."""
-    return np.array([float(plain(cell, ".") or plain(cell, ",") or "nan") for cell in cells])
-
-
-def even_step(values: Floats) -> float:
-    """Return the step of an evenly spaced sequence, or else 0."""
-    with np.errstate(all="ignore"):
-        steps = np.diff(values)
-        even = len(steps) and np.isfinite(steps).all() and np.allclose(steps, steps[0], atol=0)
-    return float(steps[0]) if even else 0.0
 
 
 def _is_symmetric(matrix: Floats) -> bool:
@@ -239,11 +227,11 @@ def _choose_labels(rows: list[str] | None, columns: list[str] | None) -> list[st
     if rows is None or columns is None:
         return rows or columns
     # Names say more than a row count does, unless they are the count with R's X or V before it.
-    counted = any(rows == [str(start + index) for index in range(len(rows))] for start in (0, 1))
     derived = all(
         column in (f"X{row}", f"V{row}") for row, column in zip(rows, columns, strict=True)
     )
-    return columns if counted and not derived and not all(map(is_number, columns)) else rows
+    named = not derived and not all(map(is_number, columns))
+    return columns if named and counts_rows(rows) else rows
 
 
 def _refuse_totals(matrix: Floats, label: str, line: int) -> None:
@@ -252,3 +240,40 @@ def _refuse_totals(matrix: Floats, label: str, line: int) -> None:
             summed = np.allclose(matrix[:-1, :-1].sum(axis=0), matrix[-1, :-1], rtol=0.02)
         if summed:
             raise ValueError(f"line {line} and the last column hold totals; remove them")
+
+
+def with_labels_first(rows: list[Row]) -> list[Row]:
+    """Move the rows' labels to the first column, if they are in the last."""
+    widths = Counter(row.width for row in rows if row.width > 1 and not row.is_comment)
+    if not widths:
+        return rows
+    width = max(widths, key=lambda width: (widths[width], width))
+    table = [row for row in rows if row.width == width and not row.is_comment]
+    if not _ends_with_labels(table):
+        return rows
+    margin = min(next(place for place, cell in enumerate(row.cells()) if cell) for row in table)
+
+    def turned(row: Row) -> Row:
+        *cells, label = row.cells()
+        if row.is_comment:
+            # `numpy.savetxt` writes its header as a comment.
+            cells[0], label = cells[0].lstrip("#% "), f"# {label}"
+        return row.with_cells([*cells[:margin], label, *cells[margin:]])
+
+    return [turned(row) if row.width == width else row for row in rows]
+
+
+def _ends_with_labels(table: list[Row]) -> bool:
+    top, *below = table
+    if 2 * sum(is_entry(row.first) for row in below) <= len(below):
+        return False
+    lasts = [row.rest.rpartition(row.separator)[2].strip() for row in below]
+    if 2 * sum(not is_entry(cell) for cell in lasts) > len(lasts):
+        # One word on its own is more likely a slip.
+        words = len(lasts) > 1 or not is_entry(top.cells()[-1])
+        return words and len(set(lasts)) == len(lasts) and len(table) <= top.width
+    # Numbers are labels only where a header says so.
+    *names, name = top.cells()
+    if len(table) != top.width or is_entry(name) or names_labels(names[0]):
+        return False
+    return names_labels(name) or sorted(names) == sorted(lasts)

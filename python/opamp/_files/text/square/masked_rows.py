@@ -5,7 +5,7 @@ import itertools
 from opamp._files.masked import masked_caution
 from opamp._files.notices import Caution, excerpt
 from opamp._files.text.numerals import is_missing, is_number
-from opamp._files.text.rows import Row, is_comment
+from opamp._files.text.rows import Row
 
 
 def last_row_of_numbers(rows: list[Row], fewest: int = 1) -> int | None:
@@ -20,7 +20,7 @@ def last_row_of_numbers(rows: list[Row], fewest: int = 1) -> int | None:
 
 def with_masked_rows_filled(rows: list[Row]) -> tuple[list[Row], list[str]]:
     """Write 0 in each row that is wholly missing, as is its column."""
-    table = [row for row in rows if not is_comment(row)]
+    table = [row for row in rows if not row.is_comment]
     # A number on its own is more likely a masked row's label than the matrix's only entry.
     last = last_row_of_numbers(table, 2) or last_row_of_numbers(table)
     if last is None or not any(map(is_missing, table[last].padded())):

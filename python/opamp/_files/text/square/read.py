@@ -1,23 +1,25 @@
-"""Tables of delimited text: find the delimiter, and the rows that are the table proper."""
+"""Read a square table: find its rows of numbers among titles and notes, and its header."""
 
-import re
 from collections import Counter
 
 from opamp._files.graphs.konect import refuse_konect
 from opamp._files.notices import MatrixReading
-from opamp._files.text.decoding import lines, refuse_matrix_market
+from opamp._files.text.decoding import refuse_matrix_market
+from opamp._files.text.layout import SQUARE_CELLS, split_rows
 from opamp._files.text.numerals import IF_MISSING, is_entry, is_number
-from opamp._files.text.rows import DELIMITERS, Row, declared_delimiter, is_comment, read_rows, split
-from opamp._files.text.square.labels import NotSquareError, labelled_matrix, not_square
-from opamp._files.text.square.last_labels import with_labels_first
+from opamp._files.text.rows import COMMENT_MARK, Row, sample_of
+from opamp._files.text.square.labels import (
+    NotSquareError,
+    labelled_matrix,
+    not_square,
+    with_labels_first,
+)
 from opamp._files.text.square.masked_rows import with_masked_rows_filled
 from opamp._files.text.square.triangle import refuse_broken_triangle, with_triangle_mirrored
 from opamp._support.progress import Report, stage
 
-# What a row is shows in its first cells, and what a table is in a few of its rows.
-_SAMPLED_CELLS = 12
+# Enough to show the usual width of a row of numbers.
 _SAMPLED_ROWS = 20
-_SAMPLED_CHARACTERS = 400
 # More rows than columns by this many cannot be titles and notes.
 _MOST_EXTRA_ROWS = 10_000
 # About the share of the time that goes to splitting the text into rows.
@@ -26,14 +28,16 @@ _SPLITTING_SHARE = 0.1
 
 def parse_table(text: str, report: Report) -> MatrixReading:
     """Read a square table as float64, with its labels if it has any."""
+    refuse_matrix_market(text)
+    refuse_konect(text)
     rows, delimiter = _read_rows(text, stage(report, 0.0, _SPLITTING_SHARE))
     rows, notices = with_triangle_mirrored(with_labels_first(rows), delimiter)
     if not notices:
         rows, notices = with_masked_rows_filled(rows)
     rows = [row for row in rows if row.width]
     refuse_broken_triangle(rows)
-    sample = [row for row in _spread(rows) if _holds_numbers(row)]
-    sample = [row for row in sample if not is_comment(row)] or sample
+    sample = [row for row in sample_of(rows[::-1], _SAMPLED_ROWS) if _holds_numbers(row)]
+    sample = [row for row in sample if not row.is_comment] or sample
     if not sample:
         raise NotSquareError("it has no rows of numbers", may_be_edges=rows[-1].width <= 3)
     widths = Counter(row.width for row in sample)
@@ -50,58 +54,19 @@ def parse_table(text: str, report: Report) -> MatrixReading:
 
 def _read_rows(text: str, report: Report) -> tuple[list[Row], str]:
     """Return the rows, those of empty cells included, and the delimiter."""
-    declared, text = declared_delimiter(text)
-    refuse_matrix_market(text)
-    refuse_konect(text)
-    delimiter = declared or _find_delimiter(text)
+    remaining, delimiter = split_rows(text, "square", report)
     rows: list[Row] = []
     widest = filled = 0
-    for row in read_rows(lines(text, report), delimiter, empty=True):
+    for row in remaining:
         rows.append(row)
         widest, filled = max(widest, row.span), filled + (row.width > 0)
         if filled > widest + _MOST_EXTRA_ROWS:
             raise not_square(f"over {filled - 1}", row.width, rows[0].line)
-    if not filled:
-        raise ValueError("it is empty")
     return rows, delimiter
 
 
-def _spread(rows: list[Row]) -> list[Row]:
-    return rows[:: -max(1, len(rows) // _SAMPLED_ROWS)]
-
-
-def _find_delimiter(text: str) -> str:
-    """Return the delimiter that makes the most of some lines, all over the file, into numbers."""
-    step = len(text) // (4 * _SAMPLED_ROWS) + 1
-    begins = {text.rfind("\n", 0, place) + 1 for place in range(0, len(text), step)}
-    sample = [text[begin : begin + _SAMPLED_CHARACTERS].partition("\n")[0] for begin in begins]
-    sample = [line for line in sample if not line.startswith(("# ", "%"))]
-
-    def merit(delimiter: str) -> tuple[float, int, int]:
-        rows = [split(line, delimiter)[:_SAMPLED_CELLS] for line in sample]
-        rows = [cells for cells in rows if len(cells) > 1]
-        shares = (sum(map(is_number, cells[1:])) / (len(cells) - 1) for cells in rows)
-        # Where the first columns are masked, only their gaps speak.
-        gaps = sum(is_entry(cells[1]) for cells in rows)
-        return round(sum(shares), 6), sum(is_number(cells[0]) for cells in rows), gaps
-
-    marks = [mark for mark in DELIMITERS if mark in "".join(sample)]
-    # Where rows are masked, labels and titles may show more numbers than the entries do.
-    if any(_has_empty_row(text, sample, mark) for mark in marks if mark not in " |"):
-        marks = [mark for mark in marks if mark not in " |"]
-    return max(marks, key=merit, default=",")
-
-
-def _has_empty_row(text: str, sample: list[str], delimiter: str) -> bool:
-    """Tell whether most lines have the delimiter, and one has nothing else after its label."""
-    if 2 * sum(delimiter in line for line in sample) <= len(sample) or delimiter * 2 not in text:
-        return False
-    labels = re.findall(rf"^([^{delimiter}\n]*){delimiter}{{2,}}$", text, re.MULTILINE)
-    return any(sum(map(is_number, label.split()[:_SAMPLED_CELLS])) < 2 for label in labels)
-
-
 def _holds_numbers(row: Row) -> bool:
-    cells = row.cells(_SAMPLED_CELLS)
+    cells = row.cells(SQUARE_CELLS)
     filled = [cell for cell in cells[1:] or cells if cell]
     return 2 * sum(map(is_entry, filled)) > len(filled) or not filled
 
@@ -110,15 +75,12 @@ def _find_body(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
     """Return the rows above the first row of numbers, and the rows from there to any notes."""
 
     def is_data(row: Row) -> bool:
-        # A label may begin with #, as in "#1", but a comment's mark stands apart.
-        return (
-            row.width == width and not re.match(r"[#%]+(\s|$)", row.first) and _holds_numbers(row)
-        )
+        return row.width == width and not COMMENT_MARK.match(row.first) and _holds_numbers(row)
 
     begin = next((index for index, row in enumerate(rows) if is_data(row)), None)
     if begin is None:
         raise ValueError("it has no rows of numbers outside its comments")
-    body = [row for row in rows[begin:] if not is_comment(row) or is_data(row)]
+    body = [row for row in rows[begin:] if not row.is_comment or is_data(row)]
     while body[-1].width != width and not _is_broken_row(body[-1]):
         body.pop()
     for row in body:
@@ -129,8 +91,8 @@ def _find_body(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
         short_header = row.width == width - 1 == len(body)
         sizes = row.width == 1 or row.cells() == [str(len(body))] * 2
         # One number above two is a square that has lost a cell, or a triangle, and no 1 × 1.
-        stump = short_header and len(body) == 1 and is_number(body[0].first)
-        if (stump or not (short_header or sizes)) and all(map(is_number, row.cells())):
+        cut_short = short_header and len(body) == 1 and is_number(body[0].first)
+        if (cut_short or not (short_header or sizes)) and all(map(is_number, row.cells())):
             raise _ragged(row, body[0], rows)
     return rows[:begin], body
 
@@ -155,7 +117,7 @@ def _find_header(above: list[Row], body: list[Row], delimiter: str) -> Row | Non
     """Return the lowest row above the numbers that has a cell for each column."""
     width = body[0].width
     for row in reversed(above):
-        if is_comment(row):
+        if row.is_comment:
             # `numpy.savetxt` writes its header as a comment, but any sentence has spaces.
             if delimiter == " " or row.width != width or width == 1:
                 continue

@@ -4,11 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opamp._files.graphs.nodes import as_integer
 from opamp._files.notices import Caution
-from opamp._files.text.numerals import is_entry, is_missing, is_number
-from opamp._files.text.rows import Row, is_comment
-from opamp._files.text.square.labels import cell_values, even_step
+from opamp._files.text.numerals import (
+    as_integer,
+    cell_values,
+    even_step,
+    is_entry,
+    is_missing,
+    is_number,
+)
+from opamp._files.text.rows import Row
 from opamp._files.text.square.masked_rows import last_row_of_numbers
 
 # With two rows, a triangle is as likely a square that has lost a cell.
@@ -29,7 +34,7 @@ class _Filled(NamedTuple):
 
 def with_triangle_mirrored(rows: list[Row], delimiter: str) -> tuple[list[Row], list[str]]:
     """Fill in the other triangle, if the rows grow or shrink by one cell each."""
-    table = [row for row in rows if not is_comment(row)]
+    table = [row for row in rows if not row.is_comment]
     last = last_row_of_numbers(table)
     steps = [] if last is None else _staircase(table, last)
     if last is None or len(steps) < _FEWEST_ROWS:
@@ -107,7 +112,7 @@ def _mirrored(
 
 def refuse_broken_triangle(rows: list[Row]) -> None:
     """Name the fault in rows that widen as a triangle's do, yet were not mirrored."""
-    table = [row for row in rows if not is_comment(row)]
+    table = [row for row in rows if not row.is_comment]
     last = last_row_of_numbers(table)
     if last is None:
         return
