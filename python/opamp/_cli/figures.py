@@ -20,7 +20,7 @@ _QUICK = (1500, 5)
 _TABLE = "curves.csv"
 _IMAGES: dict[str, Algorithm] = {"sphere.png": "sphere", "bayes.png": "bayes"}
 _FILES = (_TABLE, *_IMAGES)
-# A cosine has arrived when it is this share of its fixed point.
+# The summary counts the passes until the cosine reaches this share of its fixed point.
 _NEAR = 0.95
 
 

@@ -34,9 +34,10 @@ START_OVERLAP = 0.0904
 #: The range of the paper's first figure, by which every schedule has levelled off.
 PASSES = 12
 _PARTIAL_STEPS = 1 + (PASSES - 1) * BLOCKS
-# Each matrix drawn at once takes memory, and with four the drawing is a small part of the time.
+# Matrices are sampled in parallel, and each takes memory. With four, sampling is a small part of
+# the time.
 _MOST_AT_ONCE = 4
-# Half the bytes of float64, and its rounding is far below the spread of the trials.
+# Half the bytes of float64, and its rounding is far below the variation between trials.
 _DTYPE = np.dtype(np.float32)
 _CSV_KEYS = ("algorithm", "schedule", "step")
 _CSV_VALUES = ("passes", "theory", "median", "lower_quartile", "upper_quartile")
@@ -151,7 +152,7 @@ def as_csv(curves: Sequence[Curve]) -> bytes:
 
 
 def _run_trials(methods: Sequence[Method], size: int, seeds: list[int]) -> Iterator[list[Floats]]:
-    # Drawing a matrix takes one core, and a product takes them all.
+    # Sampling a matrix uses one core and a product uses them all, so only sampling is parallel.
     with ThreadPoolExecutor(len(seeds)) as pool:
         samples = list(pool.map(lambda seed: MODEL.sample(size, seed=seed, dtype=_DTYPE), seeds))
     for sample, seed in zip(samples, seeds, strict=True):

@@ -1,4 +1,4 @@
-"""A run's components on all the rows, as every public result has them."""
+"""The components of a run on all the rows, in the form that the public results share."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ EstimateMethod: TypeAlias = Literal["bayes", "eigenvector", "prior"]
 class Components:
     """The first `rank` rows of `means` are posteriors, and the rest are plain scores.
 
-    `plain_correlations` are those that the first `rank` plain scores are expected to have.
-    It `has_more` if further signals stand above the noise.
+    `plain_correlations` are the predicted correlations of the first `rank` plain scores. `has_more`
+    tells whether further signals stand above the noise.
     """
 
     means: Floats
@@ -34,7 +34,7 @@ class Components:
 
     @classmethod
     def of_nothing(cls, count: int, size: int) -> Components:
-        """Return those of a table or matrix that has no variation."""
+        """Return zero components, for a table or matrix that has no variation."""
         return cls(np.zeros((count, size)), np.ones((count, size)), 0, np.zeros(count), np.empty(0))
 
     @classmethod
@@ -47,14 +47,15 @@ class Components:
         active: Indices,
         size: int,
     ) -> Components:
-        """`plain` has a row for every component, on the `active` rows of `size`."""
+        """Scatter the scores from the `active` rows to all `size`. `plain` has every component."""
         means, variances = np.zeros((len(plain), size)), np.ones((len(plain), size))
         means[:, active] = plain
         sizes = lengths(means)[:, None] / math.sqrt(size)
         means /= np.where(sizes > 0, sizes, 1)
         strengths, overlaps = np.zeros(len(plain)), np.empty((0, 0))
         if scores is not None:
-            # Whatever the data make overlaps the posterior mean as it does the truth.
+            # Any function of the data has the same expected overlap with the posterior mean as with
+            # the signal, so this predicts the plain scores' correlations.
             overlaps = inner_products(means[:rank].take(active, axis=1), scores.means) / size
             mean = scores.prior.mean
             variance = scores.prior.second_moment.diagonal() - np.square(mean)
@@ -75,7 +76,7 @@ class Components:
         return found
 
     def describe(self, method: EstimateMethod) -> str:
-        """Word the outcome."""
+        """Return the result's message."""
         if self.rank == 0:
             return "No signal stands out from the noise."
         count = "1 signal" if self.rank == 1 else f"{self.rank} signals"

@@ -12,25 +12,27 @@ from opamp._inference.side import Side
 from opamp._matrices.basis import combinations, inner_products
 from opamp._support.types import Floats
 
-# With a signal on fewer rows than this nothing averages out, and the theory does not hold.
+# A signal on fewer rows than this does not self-average, so the theory does not hold.
 _FEWEST_ROWS = 8
-# The number of rows under a vector varies by chance up to this factor.
-_NARROWING_ERROR = 2.0
-# Near the threshold the predicted cosine is this uncertain, beside its share of 1/√n.
+# Sampling error changes a vector's effective number of rows by up to this factor.
+_PARTICIPATION_ERROR = 2.0
+# Near the detection threshold a predicted cosine errs by up to the first of these, plus the second
+# ÷ √n.
 _COSINE_ERROR, _SAMPLING_ERRORS = 0.15, 3.0
 
 
 def find_fault(model: SignalModel, side: Side) -> str | None:
-    """Name what is wrong with an estimate, if anything is."""
+    """Return why an estimate cannot be trusted, or None if it can."""
     vectors, size = model.vectors[: len(side.means)], len(side.gains)
     estimates = side.means * side.gains
     _, _, covariance = side.prior.posterior(
         side.rows._replace(weights=np.square(side.gains)), side.scaling
     )
     scale = matrix_power(inner_products(estimates, estimates) + covariance, -0.5)
-    # Noise spreads a signal over 1/cosine⁴ times as many rows, and no more.
-    start, end = _fewest_rows(vectors), _fewest_rows(combinations(scale, estimates))
-    least = start * float(np.mean(model.cosines[: len(vectors)] ** 4)) / _NARROWING_ERROR
+    # Noise raises a vector's effective number of rows by at most 1/cosine⁴, so denoising should not
+    # lower it by more.
+    start, end = _least_participation(vectors), _least_participation(combinations(scale, estimates))
+    least = start * float(np.mean(model.cosines[: len(vectors)] ** 4)) / _PARTICIPATION_ERROR
     if end < min(few_rows(size), least):
         return f"it collapsed onto about {end:.0f} of the rows"
     # A true posterior mean overlaps each plain vector exactly as much as the signal does.
@@ -48,14 +50,14 @@ def few_rows(size: int) -> float:
     return min(_FEWEST_ROWS, size / _FEWEST_ROWS)
 
 
-def rows_under(vector: Floats) -> float:
-    """Return how many rows a vector lies on, if its entries there were equal."""
+def participation_ratio(vector: Floats) -> float:
+    """Return a vector's participation ratio: n if its entries are equal, and 1 if it has one."""
     squares = np.square(vector)
     return float(squares.sum() ** 2 / max(np.square(squares).sum(), 1e-300))
 
 
-def _fewest_rows(basis: Floats) -> float:
-    """Return the rows under the most extreme row's direction, for signals of norm 1."""
+def _least_participation(basis: Floats) -> float:
+    """Return the participation ratio of the unit combination that has the largest single entry."""
     row = basis[:, np.einsum("ki,ki->i", basis, basis).argmax()]
     direction = combinations(row[None] / np.linalg.norm(row), basis)[0]
     return 1 / float(np.square(np.square(direction)).sum())

@@ -1,4 +1,4 @@
-"""The Bayes run on any model: its rank, its passes, its check and its scores."""
+"""Bayes AMP on any model: choose the rank, iterate, check the result and read the scores."""
 
 from __future__ import annotations
 
@@ -18,13 +18,13 @@ from opamp._solvers.small_algebra import one_blas_thread
 from opamp._support.progress import Report
 from opamp._support.types import Floats
 
-#: A run has settled when no score moves by more than this, which is far below its own error.
+#: A run has converged when no score changes by more than this, which is far below its own error.
 SETTLED = 3e-3
-# A weak signal's run contracts by about 1/λ² a pass, so this is enough from λ = 1.05.
+# The error contracts by about 1/λ² a pass, so this many suffice for λ ≥ 1.05.
 _MOST_PASSES = 60
-# A candidate must add this much to Akaike's criterion, which in noise it lowers.
+# A candidate is kept if it improves Akaike's criterion by this much. Pure noise worsens it.
 _LEAST_EVIDENCE = 8.0
-# A marginal prior is nearly the best for its own dimensions, and takes only this many more steps.
+# The marginal of a fitted prior is already near the best fit, so refitting takes few EM steps.
 _MARGINAL_STEPS = 8
 
 
@@ -37,11 +37,11 @@ class Run:
     sides
         The rows' and any columns' denoisers. There are none if nothing stands above the noise.
     movements
-        How far the scores moved in each pass, even if they were then set aside.
+        The change in the scores at each pass, even if the run was then rejected.
     fault
-        Why the Bayes estimate was set aside for the plain vectors, if it was.
+        Why the plain vectors replaced the Bayes estimate, if they did.
     denoised
-        If only the later components were set aside, how many were not.
+        If only the later components were replaced, how many kept their Bayes estimate.
     """
 
     sides: tuple[Side, ...] = ()
@@ -68,27 +68,27 @@ class Scores:
 
 
 def run_bayes(model: SignalModel, report: Report, shape: Mixture | None = None) -> Run:
-    """Run the recursion, keep the candidates that prove themselves, and check the result."""
+    """Run the recursion, keep the candidates that are significant, and check the result."""
     count = len(model.vectors)
     if count == 0:
         return Run()
     if count > model.outliers and not model.tries_candidates:
-        count = _count_proven(next(model.run(count, shape))[0], model.outliers)
-    run = _settle(model, count, shape, report)
+        count = _count_significant(next(model.run(count, shape))[0], model.outliers)
+    run = _iterate(model, count, shape, report)
     if count > model.outliers and model.tries_candidates:
-        proven = _count_proven(run.sides[0], model.outliers) if run.settled else model.outliers
-        if proven < count:
-            run = _settle(model, proven, shape, report)
+        kept = _count_significant(run.sides[0], model.outliers) if run.settled else model.outliers
+        if kept < count:
+            run = _iterate(model, kept, shape, report)
     fault = _fault_of(model, run)
     if fault is None:
         return run
     count = fewer = min(run.count, model.outliers)
     plain = plain_run(model, count)
-    # A weak component that lies on a few rows, as a pair of relatives gives, need not cost the
-    # strong ones their denoising.
+    # One weak component localised on a few rows, as from a pair of relatives, can fail the check.
+    # So retry with half as many, to keep the strong ones denoised.
     while shape is None and fewer > 1:
         fewer = (fewer + 1) // 2
-        if _fault_of(model, shorter := _settle(model, fewer, None, report)) is None:
+        if _fault_of(model, shorter := _iterate(model, fewer, None, report)) is None:
             sides = tuple(map(Side.followed_by, shorter.sides, plain.sides))
             return Run(sides, shorter.movements, fault, denoised=fewer)
     return Run(plain.sides, run.movements, fault, run.settled, is_bayes=False)
@@ -100,7 +100,7 @@ def _fault_of(model: SignalModel, run: Run) -> str | None:
 
 
 def plain_run(model: SignalModel, count: int, fault: str | None = None) -> Run:
-    """Return the plain vectors, shrunk by their error. A Gaussian prior can do no more."""
+    """Return the plain vectors with linear shrinkage, which is optimal for a Gaussian prior."""
     sides = next(model.run(count, Mixture.gaussian(np.eye(count)))) if count else ()
     return Run(sides, fault=fault, is_bayes=False)
 
@@ -108,7 +108,7 @@ def plain_run(model: SignalModel, count: int, fault: str | None = None) -> Run:
 def read_scores(
     model: SignalModel, side: Side, *, centred: bool, exact_prior: bool = False
 ) -> Scores:
-    """Normalise the estimates, and turn each towards its plain vector.
+    """Normalise the estimates, and rotate them to align with the plain vectors.
 
     The rows' posterior moments set the scale, unless the prior is to be taken as exact.
     """
@@ -123,13 +123,13 @@ def read_scores(
             scale = matrix_power((inner_products(means, means) + covariance) / means.shape[1], -0.5)
             matrix, shift = scale @ matrix, scale @ shift
         if count > 1:
-            turn = _turn_towards(model.vectors[:count], side, matrix, shift)
-            matrix, shift = turn @ matrix, turn @ shift
+            rotation = _aligning_rotation(model.vectors[:count], side, matrix, shift)
+            matrix, shift = rotation @ matrix, rotation @ shift
         means, variances, _ = side.prior.posterior(rows, matrix, shift)
         return Scores(means, variances, side.prior.mapped(matrix, shift), matrix, shift)
 
 
-def _turn_towards(vectors: Floats, side: Side, matrix: Floats, shift: Floats) -> Floats:
+def _aligning_rotation(vectors: Floats, side: Side, matrix: Floats, shift: Floats) -> Floats:
     """Return the rotation after which the first j scores span the first j vectors' signals."""
     weighted = side.rows._replace(weights=np.square(side.gains))
     means, _, covariance = side.prior.posterior(weighted, matrix, shift)
@@ -137,12 +137,12 @@ def _turn_towards(vectors: Floats, side: Side, matrix: Floats, shift: Floats) ->
     slopes = np.linalg.solve(
         inner_products(means, means) + covariance, inner_products(means, vectors)
     )
-    turn, triangle = np.linalg.qr(slopes)
-    signed: Floats = (turn * np.where(triangle.diagonal() < 0, -1, 1)).T
+    rotation, triangle = np.linalg.qr(slopes)
+    signed: Floats = (rotation * np.where(triangle.diagonal() < 0, -1, 1)).T
     return signed
 
 
-def _settle(model: SignalModel, count: int, shape: Mixture | None, report: Report) -> Run:
+def _iterate(model: SignalModel, count: int, shape: Mixture | None, report: Report) -> Run:
     movements: list[float] = []
     passes = model.run(count, shape)
     sides = next(passes)
@@ -155,11 +155,11 @@ def _settle(model: SignalModel, count: int, shape: Mixture | None, report: Repor
 
 
 @one_blas_thread()
-def _count_proven(side: Side, outliers: int) -> int:
+def _count_significant(side: Side, outliers: int) -> int:
     """Return the number of components up to the last that noise cannot explain.
 
-    An eigenvector of noise is Gaussian, and independent of the signals. A candidate proves itself
-    if the mixture fits it much better than that.
+    An eigenvector of noise is Gaussian, and independent of the signals. A candidate is significant
+    if the joint mixture fits it much better than that null model.
     """
     rows = learning.sample_of(side.rows)
     count = len(rows.x)

@@ -12,19 +12,21 @@ import numpy as np
 from opamp._inference.mixture import Mixture, Noisy, matrix_power
 from opamp._matrices.basis import combinations, inner_products
 
-# The numbers of Gaussians that are tried in turn, until this many in a row have not helped.
+# The mixture sizes to try, stopping once this many in a row have not improved the score.
 _SIZES, _PATIENCE = (2, 3, 4, 6, 8, 12, 18), 2
-# By chance some mixture beats a true Gaussian in about a fifth of trials, and then does harm. It
-# seldom does so by this much.
-_LEAD_OVER_GAUSSIAN = 4.0
-# Two ways to split are compared after a few steps, and the better one goes on.
+# On Gaussian data some mixture wins by chance in a fifth of trials, and then denoises worse. It
+# seldom wins by this margin.
+_MARGIN_OVER_GAUSSIAN = 4.0
+# Both kinds of split get a few EM steps, and the better one is then run to convergence.
 _TRIAL_STEPS, _MOST_STEPS = 8, 40
-# A step that gains less than this share of one parameter's penalty ends a fit.
+# EM has converged when a step gains less than this share of one parameter's penalty.
 _LEAST_GAIN = 0.1
-# A split by place puts the halves this many deviations to either side. A split by size gives this
-# share of the rows a covariance so many times larger, and the others one so many times smaller.
+# A split by location puts the two means this many standard deviations to either side. A split by
+# scale gives this share of the weight a covariance this many times larger, and divides the rest's
+# by the same factor.
 _SPLIT_DISTANCE, _WIDE_SHARE, _WIDENING = 0.9, 0.2, 4.0
-# Fitting takes about k² + 20 operations a row. A sample is held to this many, or to these rows.
+# An EM step costs about k² + 20 operations a row. A subsample is limited to this many operations,
+# but may always have this many rows.
 _SAMPLE_OPERATIONS, _FEWEST_SAMPLED = 600_000, 3000
 
 
@@ -38,23 +40,20 @@ class Scored(NamedTuple):
 def learn_prior(rows: Noisy) -> Scored:
     """Return the best of ever larger mixtures, each made by splitting the last one's Gaussians.
 
-    A single Gaussian's score includes the lead that it is given.
+    If a single Gaussian wins, its score includes the margin in its favour.
     """
     best = latest = gaussian = fit_gaussian(rows)
     failures = 0
     for size in _SIZES:
         count = size - len(latest.prior.weights)
-        starts = (_split_by_place(latest.prior, count), _split_by_size(latest.prior, count))
+        starts = (_split_by_location(latest.prior, count), _split_by_scale(latest.prior, count))
         trials = [improve(start, rows, _TRIAL_STEPS) for start in starts]
         latest = improve(max(trials, key=lambda trial: trial.score).prior, rows, _MOST_STEPS)
         best, failures = (latest, 0) if latest.score > best.score else (best, failures + 1)
         if failures == _PATIENCE:
             break
-    return (
-        best
-        if best.score > gaussian.score + _LEAD_OVER_GAUSSIAN
-        else gaussian._replace(score=gaussian.score + _LEAD_OVER_GAUSSIAN)
-    )
+    favoured = gaussian._replace(score=gaussian.score + _MARGIN_OVER_GAUSSIAN)
+    return best if best.score > favoured.score else favoured
 
 
 def fit_gaussian(rows: Noisy) -> Scored:
@@ -64,7 +63,7 @@ def fit_gaussian(rows: Noisy) -> Scored:
 
 
 def improve(prior: Mixture, rows: Noisy, steps: int) -> Scored:
-    """Take up to `steps` steps, and return the best mixture that was met."""
+    """Take up to `steps` EM steps, and return the mixture that scored best."""
     following, score = step(prior, rows)
     best = Scored(prior, score)
     for taken in range(steps):
@@ -79,13 +78,13 @@ def improve(prior: Mixture, rows: Noisy, steps: int) -> Scored:
 
 
 def step(prior: Mixture, rows: Noisy) -> tuple[Mixture, float]:
-    """Return a better mixture, and this one's score.
+    """Return the mixture after one step, and its score before it.
 
     It is expectation maximisation, with a step of Fisher scoring for each Gaussian. With equal
     gains that step lands on the rows' own covariance less the noise's.
     """
     sums, size = prior.posterior_sums(rows), len(rows.x)
-    # A Gaussian that holds less than a row is dropped.
+    # Drop any Gaussian whose responsibilities sum to less than one row.
     kept = (sums.counts >= min(1.0, sums.counts.max())).nonzero()[0]
     counts, precisions, axes = sums.counts[kept], sums.precisions[kept], prior.axes[kept]
     moves, roots, identity = sums.slopes[kept] / precisions, sums.curvatures[kept], np.eye(size)
@@ -93,28 +92,31 @@ def step(prior: Mixture, rows: Noisy) -> tuple[Mixture, float]:
     along = sums.scatters[kept] - identity * precisions[:, None]
     along /= roots[:, :, None] * roots[:, None]
     along += identity * prior.variances[kept, None] - moves[:, :, None] * moves[:, None]
-    seen = axes.swapaxes(1, 2) @ along @ axes + identity
+    covariances = axes.swapaxes(1, 2) @ along @ axes + identity
     weights, trust = counts / counts.sum(), np.ones(1)
     if len(counts) > 1:
-        # A covariance needs about k rows, so each is given k + 2 more, of the common shape.
+        # Estimating a covariance takes about k rows, so shrink each towards the pooled shape with
+        # the weight of k + 2 pseudo-rows.
         trust = counts / (counts + size + 2)
-        common = np.tensordot(weights, seen, 1)
-        sizes = (seen * matrix_power(common, -1, least=1)).sum(axis=(1, 2)) / size
+        pooled = np.tensordot(weights, covariances, 1)
+        sizes = (covariances * matrix_power(pooled, -1, least=1)).sum(axis=(1, 2)) / size
         sizes = (sizes.clip(0) * counts + 1) / (counts + 1)
-        seen = trust[:, None, None] * seen + ((1 - trust) * sizes)[:, None, None] * common
-    variances, turned = np.linalg.eigh(seen)
-    # A Gaussian's mean is itself uncertain, so one on a few rows is never an atom.
+        covariances *= trust[:, None, None]
+        covariances += ((1 - trust) * sizes)[:, None, None] * pooled
+    variances, eigenvectors = np.linalg.eigh(covariances)
+    # Add the variance of the estimated mean, so that a Gaussian on a few rows cannot collapse to a
+    # point mass.
     variances = variances.clip(1) * (1 + 1 / counts[:, None]) - 1
     means = prior.means[kept] + (moves[:, None] @ axes)[:, 0]
-    better = Mixture(weights, means, np.ascontiguousarray(turned.swapaxes(1, 2)), variances)
+    better = Mixture(weights, means, np.ascontiguousarray(eigenvectors.swapaxes(1, 2)), variances)
     parameters = len(prior.weights) * (1 + size) + trust.sum() * size * (size + 1) / 2 - 1
-    # Akaike's penalty is too light where there are few numbers for each parameter.
+    # A small-sample correction, since Akaike's penalty is too light with few data per parameter.
     correction = 1 + parameters / (counts.sum() * size)
     return better, sums.log_likelihood - float(parameters * correction)
 
 
 def sample_of(rows: Noisy) -> Noisy:
-    """Return rows enough to fit a prior. Far rows are likelier to be taken, and count for less."""
+    """Return an importance sample, which takes outlying rows more often and weights them less."""
     size, count = rows.x.shape
     wanted = max(_SAMPLE_OPERATIONS // (size * size + 20), _FEWEST_SAMPLED)
     if count <= wanted:
@@ -130,7 +132,7 @@ def sample_of(rows: Noisy) -> Noisy:
     )
 
 
-def _split_by_place(prior: Mixture, count: int) -> Mixture:
+def _split_by_location(prior: Mixture, count: int) -> Mixture:
     chosen = (-prior.weights * np.log1p(prior.variances[:, -1])).argsort()[:count]
     weights, means, variances = prior.weights.copy(), prior.means.copy(), prior.variances.copy()
     moves = _SPLIT_DISTANCE * prior.axes[chosen, -1] * np.sqrt(variances[chosen, -1:])
@@ -145,7 +147,7 @@ def _split_by_place(prior: Mixture, count: int) -> Mixture:
     )
 
 
-def _split_by_size(prior: Mixture, count: int) -> Mixture:
+def _split_by_scale(prior: Mixture, count: int) -> Mixture:
     chosen = (-prior.weights * np.log1p(prior.variances).sum(axis=1)).argsort()[:count]
     weights, variances = prior.weights.copy(), prior.variances.copy()
     weights[chosen] *= 1 - _WIDE_SHARE

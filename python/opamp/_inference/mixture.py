@@ -13,7 +13,7 @@ from opamp._support.types import Floats
 
 
 class Noisy(NamedTuple):
-    """Observed rows as the columns of `x`, and how much each counts in a sum."""
+    """Noisy observations: a column of `x` for each row, with its gain and its weight in sums."""
 
     x: Floats
     gains: Floats
@@ -29,7 +29,7 @@ class Posterior(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """What fits a mixture, as csrc/kernels/mixture_kernels.hpp defines it."""
+    """The sufficient statistics of an EM step, as csrc/kernels/mixture_kernels.hpp defines them."""
 
     log_likelihood: float
     counts: Floats
@@ -41,7 +41,10 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Gaussians, each with its `axes` as rows and its `variances` along them, rising."""
+    """A Gaussian mixture, with each covariance as eigenvectors and eigenvalues.
+
+    The eigenvectors are the rows of `axes`, and the `variances` along them ascend.
+    """
 
     weights: Floats
     means: Floats

@@ -11,14 +11,14 @@ from opamp._support.types import Floats
 
 #: With `k=None` there are at most this many components.
 MOST_COMPONENTS = 50
-#: A vector at the edge of the noise has no cosine to start from, and is given that of this λ.
+#: A vector at the bulk's edge has a predicted cosine of zero, so it starts as if it had this λ.
 LEAST_STRENGTH = 1.1
 # Beyond those asked for, up to this many outliers are modelled, since they shape the prior.
 _FURTHER_OUTLIERS = 3
 
 
 class SignalModel(ABC):
-    """Signals in even noise, on the rows that have data.
+    """Signals in homoscedastic noise, on the rows that have data.
 
     Attributes
     ----------
@@ -27,14 +27,15 @@ class SignalModel(ABC):
     outliers
         How many components stand apart from the noise.
     vectors, strengths, cosines
-        The plain unit vectors of those to be modelled, and then of candidates, which lie near
-        enough to the noise's edge to need other evidence. Each has its λ and its predicted cosine.
+        The unit eigenvectors of the modelled outliers and then of the candidates, each with its λ
+        and its predicted cosine. A candidate is too near the bulk's edge to be accepted on its
+        eigenvalue alone.
     iterates
-        Whether the noise is near enough to the model's for the recursion. If not, the plain
-        vectors are denoised once.
+        Whether the noise fits the model well enough to iterate. If not, the plain vectors are
+        denoised once.
     tries_candidates
-        Whether it is so near that the recursion may draw candidates out of the noise. Otherwise
-        they must prove themselves first, as it would turn chance patterns into evidence.
+        Whether the fit is good enough to iterate on candidates before testing them. If not, they
+        are tested first, as iterating would amplify chance patterns.
     """
 
     gains: Floats
@@ -56,7 +57,8 @@ class SignalModel(ABC):
 def count_modelled(outliers: int, near_edge: int, wanted: int | None) -> int:
     """Return how many leading vectors the recursion should carry.
 
-    Those `near_edge` are candidates only if they were asked for, and there are signals to tie to.
+    Vectors `near_edge` become candidates only if the caller asked for that many, and there is at
+    least one outlier.
     """
     modelled = min(outliers, (wanted or MOST_COMPONENTS) + _FURTHER_OUTLIERS)
     return max(modelled, min(near_edge, wanted)) if wanted and outliers else modelled

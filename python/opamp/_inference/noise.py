@@ -9,14 +9,14 @@ import numpy as np
 
 from opamp._support.types import Floats
 
-#: No row is weighted as if its variance were under this share of the median, lest a few nearly
-#: empty ones outweigh the rest.
+#: Variances are floored at this share of the median, so that a few nearly empty rows cannot
+#: outweigh the rest.
 LEAST_VARIANCE = 0.05
-# A variance is never put more than this many standard errors below its row's own estimate. One
-# huge entry among many ordinary rows would otherwise stay huge, and pass for a signal.
+# Shrinkage lowers a variance by at most this many standard errors. Otherwise a row with one huge
+# entry would not be scaled down, and would pass for a signal.
 _MOST_LOWERED = 3.0
-# Variances within this factor of the true ones, and this near in their logarithms' root mean
-# square, raise the noise's edge by about half a percent.
+# Errors in the variances of at most this factor, and of this standard deviation in the logarithm,
+# raise the bulk's edge by only about half a percent.
 _WORST_FACTOR, _TYPICAL_ERROR = 1.5, 0.07
 # Rounding leaves some variances at zero, which have no logarithm.
 _NEGLIGIBLE = 1e-12
@@ -24,16 +24,16 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True)
 class Variances:
-    """A normal law for the logarithms of some variances."""
+    """A log-normal prior for variances: the mean and the standard deviation of their logarithms."""
 
     centre: float
     spread: float
 
     @classmethod
     def fit(cls, estimates: Floats, freedom: Floats) -> Variances:
-        """Fit it to estimates with these degrees of freedom, by their moments."""
+        """Fit it by the method of moments, to estimates with these degrees of freedom."""
         logs, errors = _logarithms(estimates, freedom, float(estimates.mean()))
-        # Rows that hardly saw their noise would only blur the fit.
+        # Down-weight the rows that have few degrees of freedom.
         weights = 1 / np.maximum(errors, np.median(errors))
         centre = float(np.median(logs))
         logs = np.maximum(logs, centre + math.log(LEAST_VARIANCE) - _MOST_LOWERED * np.sqrt(errors))
@@ -42,7 +42,7 @@ class Variances:
         return cls(centre, math.sqrt(max(excess, 0)))
 
     def moderate(self, estimates: Floats, freedom: Floats) -> Floats:
-        """Move each estimate towards the others, by as much as it is the less certain."""
+        """Shrink each estimate towards the prior's centre, the more so the less certain it is."""
         logs, errors = _logarithms(estimates, freedom, math.exp(self.centre))
         moves = (self.centre - logs) * errors / (errors + self.spread**2)
         moderated: Floats = np.exp(logs + np.maximum(moves, -_MOST_LOWERED * np.sqrt(errors)))
@@ -50,7 +50,7 @@ class Variances:
 
 
 def moderated(estimates: Floats, freedom: Floats) -> Floats:
-    """Return variances moved towards each other. If they differ by chance alone, they are equal."""
+    """Return empirical Bayes variances, which are equal if the estimates differ only by chance."""
     seen = freedom >= 1
     if not seen.any() or estimates[seen].max() <= 0:
         return np.full(len(estimates), _NEGLIGIBLE**2)
@@ -58,7 +58,7 @@ def moderated(estimates: Floats, freedom: Floats) -> Floats:
 
 
 def floored(variances: Floats) -> Floats:
-    """Return variances fit to be divided by."""
+    """Return the variances with a floor, so that they are safe to divide by."""
     return np.maximum(variances, LEAST_VARIANCE * np.median(variances))
 
 

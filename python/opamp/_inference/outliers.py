@@ -1,10 +1,9 @@
 """Which eigenvalues stand apart from the noise's, whatever the shape of its bulk.
 
-The bulk's edge is read from the spectrum, and not from a law, which correlated noise would break.
-A value is an outlier if a gap parts it from the rest that is too wide for the edge of any bulk, or
-if it lies far beyond the edge that the rest's moments imply. If the rest has the shape of
-independent noise, it need not lie as far. bench/accuracy/bayes.py measures the false alarms and
-the power.
+The bulk's edge is estimated from the spectrum, since correlated noise follows no fixed law. A value
+is an outlier if the gap below it is too wide for the edge of any bulk, or if it lies far beyond the
+edge that the remaining values' moments imply. The margin is smaller if those values look like
+independent noise. bench/accuracy/bayes.py measures the false alarms and the power.
 """
 
 from __future__ import annotations
@@ -18,33 +17,38 @@ from opamp._support.types import Floats
 
 #: The top eigenvalue of noise lies this many Tracy–Widom scales below the edge, on average.
 BELOW_EDGE = 1.21
-#: It passes the edge by this many scales once in a hundred times.
+#: It exceeds the edge by this many scales with probability 1%.
 NOISE_REACH = 2.0
-# The top two differ by more than this many scales about once in two hundred times. That leaves room
-# for the error of a scale. A semicircle of even noise has none, and the lower bar is passed about
-# once in seventy times.
+# The top gap of noise exceeds the first number of scales with probability 1/200, which allows for
+# error in the estimated scale. A semicircle of homoscedastic noise has no such error, so it gets
+# the second, which is exceeded with probability 1/70.
 _WIDE_GAP, _WIDE_GAP_OF_SEMICIRCLE = 5.7, 4.9
 # A bulk ends at most 4/3 as far from its mean as its first three moments imply, even with
 # neighbouring columns correlated by nearly 1.
 _FAR_BEYOND = 1.4
-# A bulk may have a thinner tail than a Gram matrix's if it reaches this far beyond its moments'
-# edge, or has this skew. A square table's independent noise has a skew of 1.
+# A bulk may have a thinner tail than the Marchenko–Pastur law if it extends this far beyond the
+# edge that its moments imply, or has this skew. Independent noise in a square table has skew 1.
 _THIN_TAIL, _LONG_TAIL = 1.04, 1.3
-# Its scale is then read from this many values, and raised by this much for that reading's error.
+# Its scale is then estimated from the spacing of this many values, and inflated by this factor for
+# that estimate's error.
 _NEIGHBOURS, _LOCAL_ERROR = 12, 1.25
-# Independent noise has a known edge, and values this far beyond it need no gap. A symmetric bulk is
-# taken for that if it has at most this skew: its lowest value is 2 deviations down, less its skew.
+# Independent noise has a known edge, so a value this many times as far out needs no gap. A
+# symmetric bulk counts as such noise up to this skew κ, judged by its bottom, which lies 2 − κ
+# standard deviations below its mean.
 _BEYOND_KNOWN_EDGE, _MOST_SKEW = 1.25, 0.25
-# A table's may be this much wider than that noise's. Correlation that widens a bulk by some share
-# moves its edge by up to this many times that share, and estimated scales by up to this more.
+# A table's bulk counts as such noise if it is at most this share wider. Correlation that widens a
+# bulk by some share moves its edge by up to the second number times that share, and errors in the
+# row and column scales add up to the third.
 _MOST_WIDENING, EDGE_PER_WIDENING, _ERROR_OF_SCALES = 0.12, 1.6, 0.07
-# A bulk as skewed as that of fewer columns than this is signals, down to this many deviations.
+# A bulk as skewed as a Gram matrix of fewer columns than this is not noise. Its values count as
+# signals down to this many standard deviations above the mean.
 _FEWEST_COLUMNS, _CLEAR_OF_BULK = 8, 5
-# The gaps between Ritz values that have not converged are about half of their residuals.
+# Unconverged Ritz values lie about half a residual norm apart, so a gap is real only if the
+# residual norm is under this share of it.
 _CONVERGED = 0.25
 # Values nearer than this share of the largest differ by rounding.
 _ROUNDING = 1e-13
-# What is narrower than this share of the gap above it is a null space, rounded in float32 at worst.
+# A cluster narrower than this share of the gap above it is a null space, even in float32.
 _NULL_WIDTH = 1e-6
 
 
@@ -54,13 +58,14 @@ class Rules(NamedTuple):
     Attributes
     ----------
     most, most_exact
-        How many eigenvalues, in all and above a null space.
+        The limit on outliers, and the stricter one that applies above a null space.
     least_deviation
-        For a table, the deviation ÷ the mean of independent noise. It is 0 for a symmetric matrix.
+        For a table, the standard deviation ÷ the mean of the eigenvalues of independent noise. It
+        is 0 for a symmetric matrix.
     is_even
-        Whether the noise is even as it stands, with no estimated scales.
+        Whether the noise is homoscedastic without any estimated scaling.
     is_graph
-        Whether only independent noise counts as noise, whatever the bulk's shape.
+        Whether the noise is taken to be independent, whatever the bulk's shape.
     """
 
     most: float
@@ -88,9 +93,9 @@ class Bulks(NamedTuple):
 
 
 def describe_bulks(nodes: Nodes, least_deviation: float = 0.0) -> Bulks:
-    """Measure every bulk. Its deviation is taken as at least `least_deviation` × its mean."""
+    """Measure every bulk, with its standard deviation at least `least_deviation` × its mean."""
     values, counts, _ = nodes
-    # Moments about the median keep their digits beside a huge outlier.
+    # Moments about the median avoid cancellation when there is a huge outlier.
     median = values[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
     terms = counts * (values - median) ** np.arange(4)[:, None]
     sums = terms[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -131,7 +136,7 @@ def count_outliers(nodes: Nodes, rules: Rules) -> int:
         )
         is_independent = widenings <= _MOST_WIDENING
         margins = 1 + _ERROR_OF_SCALES + EDGE_PER_WIDENING * widenings
-        # Each component that is taken out also takes its share of the noise.
+        # Removing a component also removes its share of the noise's degrees of freedom.
         longer = counts.sum() / least_deviation**2
         reaches = means * (
             (1 + least_deviation) ** 2 * longer / (longer - counts.cumsum()[:-1]).clip(1) - 1
@@ -139,25 +144,27 @@ def count_outliers(nodes: Nodes, rules: Rules) -> int:
     else:
         is_independent = (depths >= (2 - _MOST_SKEW) * deviations) | rules.is_graph
         reaches, margins = np.maximum(depths, 2 * deviations), np.array(_BEYOND_KNOWN_EDGE)
-    bars = np.where(is_independent & rules.is_even, _WIDE_GAP_OF_SEMICIRCLE, _WIDE_GAP) * scales
-    apart = (gaps > bars) & (residuals[:-1] < _CONVERGED * gaps)
-    apart |= is_independent & (heights > margins * reaches + bars / 2)
-    beyond = heights > _FAR_BEYOND * (edges - means) + bars / 2
+    thresholds = np.where(is_independent & rules.is_even, _WIDE_GAP_OF_SEMICIRCLE, _WIDE_GAP)
+    thresholds *= scales
+    apart = (gaps > thresholds) & (residuals[:-1] < _CONVERGED * gaps)
+    apart |= is_independent & (heights > margins * reaches + thresholds / 2)
+    beyond = heights > _FAR_BEYOND * (edges - means) + thresholds / 2
     if least_deviation:
         apart &= heights > reaches + scales
         beyond &= heights > reaches + scales
     else:
-        # A Gram matrix of this skew would have too few columns to be noise. A kernel is like that.
+        # A Gram matrix with this skew would have too few columns to be noise, as with a kernel.
         columns = (
             counts[::-1].cumsum()[-2::-1] / np.maximum((edges - means) / deviations - 2, 1) ** 2
         )
         beyond |= (columns < _FEWEST_COLUMNS) & (heights > _CLEAR_OF_BULK * deviations)
 
-    # Counts are sums of random weights, so a half is given for their rounding.
+    # Counts are sums of random weights, so allow half an eigenvalue for their error.
     above = counts.cumsum()[:-1] - 0.5
     too_many = (deviations < _NULL_WIDTH * gaps) & (above > rules.most_exact)
     possible = (above < min(rules.most, counts.sum() / 2)) & ~np.logical_or.accumulate(too_many)
     places = np.flatnonzero(apart & possible)
     count = int(places[-1]) + 1 if len(places) else 0
-    # The body of correlated noise can fall as a power law too, but only below an edge of its own.
+    # Values beyond the moments' edge count only in an unbroken run from the top, since the interior
+    # of a bulk of correlated noise can decay just as steeply.
     return count + int(np.logical_and.accumulate((beyond & possible)[count:]).sum())

@@ -7,7 +7,8 @@ from opamp._support.types import Floats, Rows
 from opamp._theory.estimates import Estimate
 from opamp._theory.models import Channel
 
-# Vectors that have become dependent to rounding get a huge slope, and not an infinite one.
+# A floor on the Gram matrix's eigenvalues, relative to the largest, keeps the slope finite when the
+# vectors are linearly dependent.
 _LEAST_SHARE = 1e-15
 
 

@@ -1,4 +1,4 @@
-"""The partial-row recursion, apart from its products. Every driver of it shares this class."""
+"""The state of the partial-row recursion. The caller supplies the products."""
 
 import dataclasses
 
@@ -14,8 +14,8 @@ from opamp._theory.estimates import Estimate
 class Recursion:
     """xᵢ = ((M − μI) u/σ − c)ᵢ on a step's rows, with c = Σ_s b_s u_s and u = θ̂ − κc.
 
-    `launch` and `land` are separate so that a product may come back late. It then keeps the stamp
-    and the correction of its launch.
+    `launch` begins a step and `land` finishes it, so that a product may arrive late. It is then
+    corrected as of the estimate that it was launched with.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ class Recursion:
         self.estimate.update(self.x, request.rows, request.channel)
 
     def twin(self, request: Request) -> Request:
-        """Return an equal request, which stays open when the first is finished."""
+        """Return a duplicate request, which stays open when the original is finished."""
         return dataclasses.replace(request, stamp=self._open(request.vectors))
 
     def cancel(self, request: Request) -> None:
@@ -78,7 +78,7 @@ class Recursion:
         return stamp
 
     def _onsager(self, rows: Rows) -> Floats:
-        """Return c on `rows`, for a slope that is a number, one a row or a matrix."""
+        """Return the Onsager term c on `rows`. The slope is a number, a vector or a matrix."""
         slopes = np.asarray(self.estimate.slopes)
         for trace in self._traces:
             if slopes.ndim == 1:

@@ -14,11 +14,11 @@ from opamp._support.types import Floats
 
 
 class Launched(NamedTuple):
-    """A step's V, and what its rows' A is multiplied by to make their products A's change."""
+    """A step's V, and the k × k factor R for which its rows' A changes by Y V + A R."""
 
     stamp: int
     vectors: Floats
-    reaction: Floats
+    factor: Floats
 
 
 class TableRecursion:
@@ -33,24 +33,24 @@ class TableRecursion:
     Attributes
     ----------
     forward, sums, gram
-        A, the table's own product with it, and AᵀA.
+        A, the unscaled table's transpose times A, and AᵀA.
     """
 
     def __init__(self, vectors: Floats, forward: Floats, sums: Floats) -> None:
         """Begin from V, and from A and the sums that it gives."""
         self.forward, self.sums, self.gram = forward, sums, _gram(forward)
         self._next_stamps, self._stamps = itertools.count(1), np.zeros(forward.shape[1], int)
-        self._used, self._users = {0: vectors}, Counter({0: forward.shape[1]})
-        #: E, and the rows that each stamp has gained since it was brought up to date.
-        self._mean_used, self._gained = vectors.copy(), Counter[int]()
+        self._used, self._row_counts = {0: vectors}, Counter({0: forward.shape[1]})
+        #: E, and the net change in each stamp's number of rows since E was last updated.
+        self._mean_used, self._count_changes = vectors.copy(), Counter[int]()
 
     @classmethod
     def settled(
         cls, vectors: Floats, forward: Floats, sums: Floats, noise: float
     ) -> TableRecursion | None:
-        """Begin where it would stay if these unit vectors, with their products, were singular.
+        """Begin at the fixed point for these unit singular vectors, given with their products.
 
-        There is no such place unless they all stand above the noise.
+        There is none unless every singular value lies above the bulk.
         """
         ratio, squares = vectors.shape[1] / forward.shape[1], _gram(forward).diagonal() / noise**2
         if not squares.min() > (1 + ratio**0.5) ** 2:
@@ -66,18 +66,18 @@ class TableRecursion:
         """Begin a step on any rows."""
         (width, height), size = self.forward.shape, self.sums.shape[1]
         row_slope = inverse_root(self.gram / height)
-        field = self.sums / noise - self._current_mean()
+        field = self.sums / noise - self._updated_mean()
         inner = row_slope @ inner_products(field, field) @ row_slope
         slope = inverse_root(inner / size) @ row_slope
-        reaction = -(size / height) * slope - np.eye(width)
-        return Launched(next(self._next_stamps), combinations(slope, field), reaction)
+        factor = -(size / height) * slope - np.eye(width)
+        return Launched(next(self._next_stamps), combinations(slope, field), factor)
 
     def offsets(self, step: Launched, rows: slice) -> Floats:
         """Return what to add to the products of some rows, which must not land meanwhile."""
-        return combinations(step.reaction, self.forward[:, rows])
+        return combinations(step.factor, self.forward[:, rows])
 
     def land(self, step: Launched, rows: slice, change: Floats, sums: Floats) -> None:
-        """Take in the rows' change, and their product with that."""
+        """Finish a step, given the change in those rows of A and the transposed product with it."""
         self.gram -= _gram(self.forward[:, rows])
         self.forward[:, rows] += change
         self.gram += _gram(self.forward[:, rows])
@@ -85,17 +85,18 @@ class TableRecursion:
         stamps = self._stamps[rows]
         starts = [0, *(np.flatnonzero(np.diff(stamps)) + 1).tolist(), len(stamps)]
         for begin, end in itertools.pairwise(starts):
-            self._gained[int(stamps[begin])] -= end - begin
-        self._gained[step.stamp] += len(stamps)
+            self._count_changes[int(stamps[begin])] -= end - begin
+        self._count_changes[step.stamp] += len(stamps)
         self._used[step.stamp], stamps[:] = step.vectors, step.stamp
 
-    def _current_mean(self) -> Floats:
-        for stamp, gained in self._gained.items():
-            self._mean_used += gained / len(self._stamps) * self._used[stamp]
-            self._users[stamp] += gained
-            if self._users[stamp] == 0:
-                del self._users[stamp], self._used[stamp]
-        self._gained.clear()
+    def _updated_mean(self) -> Floats:
+        """Return E. It is updated here, so that a step landing in many parts costs one update."""
+        for stamp, change in self._count_changes.items():
+            self._mean_used += change / len(self._stamps) * self._used[stamp]
+            self._row_counts[stamp] += change
+            if self._row_counts[stamp] == 0:
+                del self._row_counts[stamp], self._used[stamp]
+        self._count_changes.clear()
         return self._mean_used
 
 

@@ -128,7 +128,7 @@ def leading_eigenpairs(
 
 @dataclass(frozen=True)
 class EigenSearch:
-    """The arguments of `leading_eigenpairs`, unchecked, for every face that it has."""
+    """The unchecked arguments of `leading_eigenpairs`, for every interface that calls it."""
 
     k: int
     which: str = "LA"
@@ -142,7 +142,7 @@ class EigenSearch:
     one_guess: bool = False
 
     def check(self) -> None:
-        """Refuse what is wrong whatever the matrix."""
+        """Check the arguments that do not depend on the matrix."""
         check_integer("k", self.k, minimum=1)
         if not isinstance(self.which, str) or self.which not in get_args(Which):
             kind = ValueError if isinstance(self.which, str) else TypeError

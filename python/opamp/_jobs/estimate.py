@@ -17,9 +17,11 @@ from opamp._support.types import Floats, Seed
 from opamp._support.warnings import ModelWarning
 from opamp._theory.priors import Gaussian, Prior, check_prior
 
-# An outlier within this many deviations of the matrix's own zero is what centring leaves.
+# Centring leaves an eigenvalue at zero, so an outlier within this many standard deviations of zero
+# is no signal.
 _NEAR_ZERO = 0.1
-# Only one this many Tracy–Widom scales from the bulk is worth a warning. Chance gives none.
+# A further outlier gets a warning only this many Tracy–Widom scales from the bulk, which noise
+# never reaches.
 _CLEAR_GAP = 8
 
 
@@ -167,7 +169,7 @@ def run_estimate(matrix: Matrix, prior: Prior | None, seed: Seed, report: Report
 def _count_others(whitening: MatrixWhitening) -> int:
     bulk, entries = whitening.bulk, whitening.bulk.view.entries
     others = bulk.outliers.values[1:] if bulk.spectrum.high else bulk.outliers.values
-    # MatrixWhitening moves that zero, but leaves its vector's direction.
+    # Whitening moves that zero eigenvalue, by the shift's Rayleigh quotient with its vector.
     vectors = bulk.outliers.vectors[len(bulk.outliers.values) - len(others) :] / bulk.view.scales
     shifts = entries.centre / entries.unit * np.square(vectors).sum(axis=1)
     bottom, top = bulk.spectrum.bulk.values[[-1, 0]]

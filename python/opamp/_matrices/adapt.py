@@ -1,4 +1,4 @@
-"""Turn whatever the caller brought into a `Matrix`. Only here is its kind asked."""
+"""Wrap the caller's object as a `Matrix`. Nothing else dispatches on its type."""
 
 import os
 
@@ -41,7 +41,7 @@ def as_matrix(matrix: object, *, symmetric: bool = False) -> Matrix:
 
 
 def as_square_matrix(matrix: object) -> Matrix:
-    """Wrap a matrix for repeated products. A survey must still show that it is symmetric."""
+    """Wrap a square matrix for repeated products. Its `statistics` check the symmetry."""
     wrapped = as_matrix(matrix, symmetric=True)
     rows, columns = wrapped.shape
     if rows == 0 or columns == 0:

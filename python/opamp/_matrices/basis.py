@@ -1,4 +1,4 @@
-"""Products with a few long vectors, on the kernel's threads since BLAS's would fight them.
+"""Products with a few long vectors, on the kernel's threads, which BLAS's would compete with.
 
 Here and throughout the package, a block of k vectors is a contiguous k × n array.
 """

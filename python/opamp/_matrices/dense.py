@@ -25,15 +25,15 @@ from opamp._support.rows import row_count, row_indices
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats, Rows
 
-# Fits the second cache, and is too little for the kernel to wake a thread.
+# This fits the L2 cache, and is too small for the kernel to start a second thread.
 _BUFFER_BYTES = 400 << 10
-# From a disk this much arrives within a few seconds. Each piece costs a read of the vectors.
+# A disk delivers this much within a few seconds. Smaller pieces would reread the vectors more.
 _PIECE_BYTES = 256 << 20
 # Up to 2048 × 2048, converting once costs 32 MB and saves a conversion in every pass.
 _CONVERT_WHOLE_ENTRIES = 1 << 22
 # This many entries take about a millisecond to multiply.
 _LIGHT_ENTRIES = 1 << 22
-# A sample of this many rows and columns takes no time to speak of.
+# A submatrix of this size costs next to nothing to sample.
 _SAMPLE_SIZE = 48
 # Σξ⁴/(Σξ²)² of the sample is about 2/48 for noise, and f² more if one ξ² has the share f.
 _LOW_RANK_CONCENTRATION = 0.15
@@ -68,7 +68,8 @@ class DenseMatrix(Matrix):
         return self.array.dtype
 
     def multiply(self, vectors: Floats, rows: Rows) -> Floats:
-        # A whole product gives residuals, which must be those of the entries as stored.
+        # Only a partial product may use the transpose. A whole one yields residuals, which must be
+        # those of the entries as stored.
         mirror = self._symmetric and row_count(rows) < self.shape[0]
         if self._column_major and not mirror:
             return _transposed_product(self.by_rows, vectors, rows)

@@ -1,4 +1,4 @@
-"""Check and measure a dense matrix in one read. Only a failure looks for the entry to name."""
+"""Check and measure a dense matrix in one read. A bad entry is located only after a failure."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from opamp._support.vectors import norm, root_mean_square
 if TYPE_CHECKING:
     from opamp._matrices.dense import DenseMatrix
 
-# Between these, one probe's estimate of the asymmetry could mislead, so it is measured. The
+# Between these, one probe's estimate of the asymmetry could mislead, so it is computed exactly. The
 # chance that a true 1e-4 looks smaller than the first is under one in 200,000.
 _SURELY_SYMMETRIC = 2e-7
 _SURELY_UNSYMMETRIC = 1e-3
@@ -39,7 +39,7 @@ _IN_PLACE_BLOCK_BYTES = 256 << 20
 def dense_statistics(matrix: DenseMatrix, seed: int, narrow: _core.Triangle | None) -> Summary:
     """Return the summary of a square array, or raise if it is not finite and symmetric.
 
-    The same read fills `narrow`.
+    The same read fills the low-precision copy `narrow`, if there is one.
     """
     size = matrix.shape[0]
     (probe,) = draw_probes(random_stream(seed, "survey"), 1, size)

@@ -1,4 +1,4 @@
-"""A view as callers get it, which checks what they pass."""
+"""The public wrapper of a view, which checks the caller's arguments."""
 
 from collections.abc import Iterator
 

@@ -22,24 +22,24 @@ from opamp._matrices.summary import ASYMMETRY_LIMIT, Summary, asymmetry_error
 from opamp._support.types import Floats, Rows
 from opamp._theory.schedules import block_bounds
 
-# More batches save few passes, and each costs some reads of a whole vector.
+# More row blocks in a sweep save few passes, and each block rereads the whole vector.
 _BATCHES = 10
-# Long vectors mean sparse rows, where those reads rival the product.
+# A matrix this large is sparse, so those reads cost as much as the product. It gets fewer blocks.
 _LONG_VECTOR, _BATCHES_OF_LONG_VECTOR = 200_000, 4
 
 
 @dataclass(frozen=True)
 class Approximation:
-    """A cheaper matrix, which differs from the true one by a symmetric E.
+    """A low-precision copy, which differs from the true matrix by a symmetric error E.
 
     Attributes
     ----------
     error
         The expected ‖Ev‖ for a random unit vector v.
     shift_bound
-        What |uᵀEu| hardly ever exceeds, for any one eigenvector u of the true matrix.
+        A high-probability bound on |uᵀEu|, for any one eigenvector u of the true matrix.
     vector_error
-        The share of itself by which each vector is rounded before it is multiplied.
+        The relative error with which each vector is rounded before it is multiplied.
     """
 
     matrix: Matrix
@@ -61,9 +61,9 @@ class Matrix(ABC):
     is_light
         Whether a whole product takes little time beside the Python around it.
     is_dense
-        Whether it holds every entry, so that its rows have a narrow copy.
+        Whether it stores every entry, so that its rows can have a low-precision copy.
     triangle
-        The compiled lower triangle that the matrix is, which can sweep by itself.
+        The compiled lower triangle, if the matrix is one. It can run a sweep without Python.
     """
 
     shape: tuple[int, int]
@@ -74,7 +74,7 @@ class Matrix(ABC):
 
     @property
     def source_type(self) -> object:
-        """The `dtype` of what the caller brought, if it has one."""
+        """The `dtype` of the caller's object, if it has one."""
         return None
 
     @abstractmethod
@@ -94,9 +94,9 @@ class Matrix(ABC):
         return vectors if self.vector_cost >= 1 else 1
 
     def run_pass(self, recursion: Stepper, updates: tuple[LowRank, ...] = ()) -> float:
-        """Step by round robin until every row of the matrix plus `updates` has landed.
+        """Run one round-robin sweep of the recursion on the matrix plus `updates`.
 
-        It returns the passes that this counts as.
+        Return the number of passes that this counts as.
         """
         size = self.shape[0]
         batches = _BATCHES if size < _LONG_VECTOR else _BATCHES_OF_LONG_VECTOR
@@ -112,7 +112,7 @@ class Matrix(ABC):
         return read / size
 
     def pieces(self, rows: slice) -> Iterator[slice]:
-        """Cut `rows` into runs that are each soon read, if that costs nothing."""
+        """Split `rows` into ranges that each take a few seconds at most, if splitting is free."""
         yield rows
 
     def diagonal(self) -> Floats | None:
@@ -134,7 +134,7 @@ class Matrix(ABC):
         return None
 
     def copy_rows(self, rows: slice, first_row: int, unit: float, seed: int) -> RowCopy | None:
-        """Return a narrow copy of `rows` of such a matrix, if it can have one."""
+        """Return a low-precision copy of `rows` of such a matrix, if it can have one."""
         return None
 
     def degrees(self) -> Floats | None:
@@ -172,11 +172,11 @@ class Matrix(ABC):
         return asymmetry_error(asymmetry)
 
     def approximate(self, seed: int) -> Approximation | None:
-        """Make a cheaper copy of a symmetric matrix, if one would pay and fit."""
+        """Make a low-precision copy of a symmetric matrix, if it would save time and fit."""
         return None
 
     def statistics_and_approximation(self, seed: int) -> tuple[Summary, Approximation | None]:
-        """Do both, in one read where that is possible."""
+        """Return `statistics` and `approximate`, from one read where that is possible."""
         return self.statistics(seed), self.approximate(seed)
 
     def looks_low_rank(self, seed: int) -> bool:
@@ -192,7 +192,7 @@ class Matrix(ABC):
         return None
 
     def for_many_products(self) -> Matrix:
-        """Return the matrix in the form that repays repeated use."""
+        """Return the matrix, converted once if that speeds up repeated products."""
         return self
 
     def to_array(self) -> Floats:

@@ -16,15 +16,16 @@ from opamp._support.vectors import dot, root_mean_square
 if TYPE_CHECKING:
     from opamp._matrices.interface import Matrix
 
-# Two probes give one sample of the asymmetry, which settles the matter only if it is this small:
-# a true 1e-4 looks so less than once in a million. Five give ten samples.
+# Two probes give one sample of the asymmetry, which proves symmetry only if it is this small: a
+# true 1e-4 gives that less than once in a million. Five probes give ten samples.
 _SETTLED_BY_TWO_PROBES = 1e-10
 _MOST_PROBES = 5
 # Without the rows' norms, four probes put the noise level within about 1/√(8n).
 _PROBES_FOR_NORM = 4
-# A sampled centre this near zero is taken for zero, as most are. Its error alone, a fiftieth of the
-# noise at n = 2000, can cost the sweeps a third more passes.
-_CHANCE_IN_ERRORS = 3
+# An estimated mean diagonal within this many standard errors of zero is taken as zero, which most
+# are. Its error alone, a fiftieth of the noise at n = 2000, can cost the sweeps a third more
+# passes.
+_STANDARD_ERRORS = 3
 
 
 def statistics_by_probes(matrix: Matrix, seed: int) -> Summary:
@@ -71,7 +72,7 @@ def _sampled_centre(probes: Floats, products: Floats) -> float:
     size = probes.shape[1]
     centre = float(np.mean(list(map(dot, probes / size, products))))
     error = _probed_scale(products) * math.sqrt(2 / probes.size)
-    return centre if abs(centre) > _CHANCE_IN_ERRORS * error else 0.0
+    return centre if abs(centre) > _STANDARD_ERRORS * error else 0.0
 
 
 def _probed_scale(products: Floats) -> float:
@@ -79,7 +80,7 @@ def _probed_scale(products: Floats) -> float:
 
 
 def _sampled_asymmetry(probes: Floats, products: Floats, scale: float) -> float:
-    """Estimate ‖M − Mᵀ‖_F/‖M‖_F, which is the spread of uᵀMv − vᵀMu over random u and v."""
+    """Estimate ‖M − Mᵀ‖_F/‖M‖_F from the size of uᵀMv − vᵀMu, for random u and v."""
     if scale == 0:
         return 0.0
     samples = [

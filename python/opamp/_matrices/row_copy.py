@@ -1,4 +1,4 @@
-"""Some rows of a symmetric matrix in one byte an entry, for a process that holds no others."""
+"""A low-precision copy of one worker's rows of a symmetric matrix, at one byte an entry."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class RowCopy:
     Attributes
     ----------
     steps
-        What each row's entries are rounded to multiples of, up or down at random.
+        Each row's quantisation step. The rounding is stochastic.
     """
 
     def __init__(self, array: NDArray[Any], first_row: int, unit: float, seed: int) -> None:
@@ -29,7 +29,7 @@ class RowCopy:
         self._table = _core.NarrowTable(height, size, rounding_key(seed + first_row))
         parts = [slice(0, height)]
         if not kernel_reads(array):
-            # A copy takes its rows in pairs.
+            # The copy packs rows in pairs, so each block must begin on an even row.
             pairs = row_blocks((height + 1) // 2, 2 * size)
             parts = [slice(2 * part.start, 2 * part.stop) for part in pairs]
         for part in parts:

@@ -1,4 +1,4 @@
-"""What a survey learns about a symmetric matrix."""
+"""The statistics of a symmetric matrix, and the errors for one that fails their checks."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from opamp._support.types import Floats
 #: The largest ‖M − Mᵀ‖_F/‖M‖_F that counts as symmetric. It lies midway between 1e-6, which is
 #: always accepted, and 1e-4, which never is, to leave room for an estimate's error.
 ASYMMETRY_LIMIT = 1e-5
-#: The survey's own rounding shows as an asymmetry of up to this.
+#: Rounding alone can make the estimated asymmetry this large.
 ROUNDING_ASYMMETRY = 1e-14
 
 
 @dataclass(frozen=True)
 class Summary:
-    """A matrix's size in several senses, all in its own units.
+    """A matrix's statistics, all in its own units.
 
     Attributes
     ----------
@@ -34,12 +34,11 @@ class Summary:
     probes, products
         Random vectors of norm √n, and the matrix times each.
     passes
-        The products that the survey took.
+        The passes that measuring took.
     scale_is_sampled
         Whether `scale` rests on the probes, which a few huge eigenvalues make unreliable.
     diagonal, row_shares
-        If the survey read the entries: the diagonal, and each row's squared norm without it ÷
-        their mean.
+        If the entries were read: the diagonal, and each row's squared norm without it ÷ their mean.
     """
 
     centre: float
@@ -64,7 +63,7 @@ class Summary:
         return math.hypot(self.centre, self.deviation)
 
     def row_squared_norms(self) -> Floats | None:
-        """Return each row's sum of squares, if the survey read the entries."""
+        """Return each row's sum of squares, if the entries were read."""
         if self.diagonal is None or self.row_shares is None:
             return None
         with np.errstate(over="ignore", invalid="ignore"):
@@ -93,7 +92,7 @@ def asymmetry_error(asymmetry: float, example: str = "") -> ValueError:
 
 
 def mismatch(row: int, column: int, entry: float, mirrored: float) -> str:
-    """Word one pair of entries that differ, for `asymmetry_error`."""
+    """Describe one pair of entries that differ, for `asymmetry_error`."""
     return f" (M[{row}, {column}] is {entry:.8g} and M[{column}, {row}] is {mirrored:.8g})"
 
 

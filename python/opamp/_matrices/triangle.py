@@ -13,13 +13,14 @@ from opamp._support.memory import free_memory, is_mapped
 from opamp._support.seeds import rounding_key
 from opamp._support.types import Floats, Rows
 
-#: Reading a dense row is most of the cost of multiplying it.
+#: Reading a dense row is most of the cost of multiplying it, so further vectors are cheap.
 DENSE_VECTOR_COST = 0.3
 #: Below this the matrix itself stays in the caches, and reading fewer bytes gains nothing.
 SMALLEST_COPY = 800
-# A copy this small is not worth asking the system about.
-_TRIFLING_BYTES = 8 << 20
-# A job may add a fifth of its input and 100 MB, which only entries of one or two bytes can exceed.
+# A copy this small is made without checking the free memory.
+_NEGLIGIBLE_BYTES = 8 << 20
+# A job may allocate a fifth of its input plus 100 MB, of which the copy gets this much. Only input
+# with entries of one or two bytes can exceed it.
 _SHARE_OF_INPUT, _SPARE_BYTES = 0.2, 80e6
 
 
@@ -44,7 +45,7 @@ class TriangleMatrix(Matrix):
 
 
 class CopyMatrix(TriangleMatrix):
-    """The narrow copy. A run of rows takes twice its share of a whole product."""
+    """The low-precision copy. A range of rows costs twice its share of a whole product."""
 
     def multiply(self, vectors: Floats, rows: Rows) -> Floats:
         if isinstance(rows, slice) and rows.stop - rows.start < self.shape[0] / 2:
@@ -53,14 +54,14 @@ class CopyMatrix(TriangleMatrix):
 
 
 def allocate_copy(array: NDArray[Any], seed: int) -> _core.Triangle | None:
-    """Return an empty narrow copy, or None if it would not pay or not fit."""
+    """Return an empty low-precision copy, or None if it would not save time or not fit."""
     size = len(array)
     if size < SMALLEST_COPY:
         return None
     copy_bytes, mapped = size * size // 2, is_mapped(array)
     if copy_bytes > _SHARE_OF_INPUT * array.nbytes + _SPARE_BYTES:
         return None
-    if mapped or copy_bytes > _TRIFLING_BYTES:
+    if mapped or copy_bytes > _NEGLIGIBLE_BYTES:
         free = free_memory()
         if 2 * copy_bytes > free or (mapped and array.nbytes > free):
             return None

@@ -19,7 +19,7 @@ from opamp._support.types import Floats, Rows
 #: Views to wrap a matrix in, the innermost first.
 Views: TypeAlias = tuple[Callable[[Matrix], Matrix], ...]
 
-# A difference of squares that is below this share of them has too few digits left.
+# A difference of squares below this share of its terms has lost too many digits to cancellation.
 _LEAST_REMAINDER = 1e-9
 
 
@@ -31,7 +31,7 @@ def wrap(matrix: Matrix, views: Views) -> Matrix:
 
 
 class Updated(Matrix):
-    """A matrix that has been surveyed, plus a matrix of low rank."""
+    """A matrix whose symmetry has been checked, plus a matrix of low rank."""
 
     def __init__(self, base: Matrix, update: LowRank, norms: Floats | None = None) -> None:
         self.shape, self.vector_cost = base.shape, base.vector_cost
@@ -66,7 +66,8 @@ class Updated(Matrix):
         return squares + update.added_squares(products, diagonal / unit, weights)
 
     def statistics(self, seed: int = 0) -> Summary:
-        # The base was judged by its own norm, beside which its rounding errors are small.
+        # Skip the test of symmetry. The base passed it, and the update may cancel so much of the
+        # norm that the base's rounding errors would fail it.
         return statistics_by_probes(self, seed)
 
     def approximate(self, seed: int) -> Approximation | None:

@@ -26,7 +26,8 @@ _REACH = 12
 _CLUSTER_WIDTH = 8
 # This degree resolves a Gaussian to rounding on a panel of this width.
 _DEGREE, _PANEL_WIDTH = 24, 2
-# A round costs mostly Python's overhead, so cut finely; 8⁻¹⁶ is the resolution of a float.
+# A round of refinement costs mostly Python's overhead, so each cuts a panel into many pieces. 8⁻¹⁶
+# is the resolution of a float.
 _PIECES, _MAX_ROUNDS = 8, 16
 _MAX_PANELS = 20_000
 # Per panel, relative to the moment: a thousand times tighter than the 1e-8 promised for the sum.
@@ -36,11 +37,11 @@ _GRADING = np.concatenate([-(8.0 ** -np.arange(7)), [0.0], 8.0 ** -np.arange(7)]
 
 
 class _Clusters(NamedTuple):
-    """Components of one spread, near one centre: x = centre + spread·z.
+    """Components with one standard deviation and nearby means: x = centre + deviation·z.
 
-    Integrating over z keeps the density accurate when the centre dwarfs the spread. The tables
-    have a row a cluster and a column a component, padded with zero weights. Given its component
-    and z, θ has the mean `means + slopes·(z − offsets)`.
+    Integrating over z keeps the density accurate when the centre dwarfs the deviation. The tables
+    have a row for each cluster and a column for each component, padded with zero weights. Given its
+    component and z, θ has the mean `means + slopes·(z − offsets)`.
     """
 
     centres: Floats
@@ -129,7 +130,7 @@ def denoised_moments(
     nodes, columns = _rule()
     clusters = _cluster(prior, noise_variance, gain)
     owners, starts, widths = _first_panels(clusters)
-    settled = np.zeros(2)
+    accepted = np.zeros(2)
     for _ in range(_MAX_ROUNDS):
         z = starts[:, None] + widths[:, None] * nodes
         x = clusters.centres[owners, None] + clusters.deviations[owners, None] * z
@@ -138,20 +139,20 @@ def denoised_moments(
             integrands = _densities(clusters, owners, z) * values
             integrands[0] *= values
             sums = (integrands @ columns) * widths[:, None]
-            moments = settled + sums[..., 0].sum(axis=1)
+            moments = accepted + sums[..., 0].sum(axis=1)
             errors = np.abs(sums[..., 1:]).sum(axis=2)
             # The root of E f² bounds E θf; the floor stops the search among subnormal numbers.
             size = math.sqrt(max(moments[0], 1e-290))
             allowed = (_TOLERANCE * size + rounding) * np.array([[size], [1.0]])
-            rough = (errors > allowed).any(axis=0)
-        count = np.count_nonzero(rough)
+            unresolved = (errors > allowed).any(axis=0)
+        count = np.count_nonzero(unresolved)
         if count == 0 or count * _PIECES > _MAX_PANELS or not np.isfinite(moments).all():
             break
-        settled += sums[:, ~rough, 0].sum(axis=1)
-        widths = widths[rough] / _PIECES
-        starts = (starts[rough, None] + widths[:, None] * np.arange(_PIECES)).ravel()
-        owners, widths = np.repeat(owners[rough], _PIECES), np.repeat(widths, _PIECES)
-    if count and (errors[:, rough].sum(axis=1) > 1000 * allowed[:, 0]).any():
+        accepted += sums[:, ~unresolved, 0].sum(axis=1)
+        widths = widths[unresolved] / _PIECES
+        starts = (starts[unresolved, None] + widths[:, None] * np.arange(_PIECES)).ravel()
+        owners, widths = np.repeat(owners[unresolved], _PIECES), np.repeat(widths, _PIECES)
+    if count and (errors[:, unresolved].sum(axis=1) > 1000 * allowed[:, 0]).any():
         warnings.warn(
             "the denoiser is too rough to integrate to 1e-8, so the prediction is less accurate; "
             "it should be piecewise smooth and computed in float64",

@@ -1,7 +1,7 @@
 """State evolution: the course of the partial-row recursion in the limit of a large matrix.
 
 A row's distribution is fixed when it is updated, and so are its two moments. Each step therefore
-takes at most one integral, and averages it with the moments that the other rows still hold.
+takes at most one integral, and averages it with the other rows' unchanged moments.
 """
 
 from __future__ import annotations
@@ -153,9 +153,5 @@ def summarise(
     second_moments, overlaps, works = np.array(history).T.copy()
     norms = np.sqrt(second_moments.clip(0)) * math.sqrt(energy)
     correlation = np.clip(overlaps / np.where(norms > 0, norms, np.inf), -1, 1)
-    return (
-        overlaps,
-        correlation,
-        np.maximum(energy - 2 * overlaps + second_moments, 0),
-        works / size,
-    )
+    mse = np.maximum(energy - 2 * overlaps + second_moments, 0)
+    return overlaps, correlation, mse, works / size

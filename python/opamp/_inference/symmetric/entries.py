@@ -1,4 +1,4 @@
-"""A symmetric matrix less its mean diagonal, in units of its spread, and its whitened view."""
+"""A symmetric matrix with standardised eigenvalues, and its whitened view."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ from opamp._support.types import Floats, Indices
 
 # An error of this share of the noise adds under 0.1% to the noise's variance.
 _LOW_PRECISION_ERROR = 0.03
-# The rows' sums vary by 1, unless their means were taken out.
+# The standardised rows' sums have a standard deviation of 1, or nearly 0 after centring.
 _CENTRED = 0.05
-# Under a huge diagonal, a row's norm less its diagonal entry keeps too few digits below this share.
+# A difference below this share of its terms has lost too many digits to cancellation.
 _LEAST_REMAINDER = 1e-9
 # Squares below this have lost digits to underflow.
 _UNDERFLOW = 1e-290
@@ -35,7 +35,7 @@ class MatrixEntries:
     diagonal, squares
         The diagonal, and each row's squared norm without it, where they are known.
     degrees, loops
-        Those of the graph whose modularity this is, if it has no negative ones.
+        For a graph's modularity with no negative degrees, those and the self-loops' weights.
     is_centred
         Whether the constant vector is an eigenvector, and no signal.
     """
@@ -63,7 +63,7 @@ class MatrixEntries:
         if self.degrees is not None and diagonal is not None:
             loops = diagonal + self.degrees * (self.degrees / self.degrees.sum())
             self.loops = np.where(np.abs(loops) > _LEAST_REMAINDER * self.degrees, loops, 0)
-        ones = self.multiply(np.ones((1, self.size)), low_precision=self.copy_serves(1.0))
+        ones = self.multiply(np.ones((1, self.size)), low_precision=self.copy_suffices(1.0))
         self.is_centred = bool(ones.std() < _CENTRED and ones.mean() < _CENTRED)
 
     @contextlib.contextmanager
@@ -74,7 +74,7 @@ class MatrixEntries:
         self._report = None
 
     def multiply(self, vectors: Floats, *, low_precision: bool) -> Floats:
-        """Return the products, from the narrow copy if they may be `low_precision`."""
+        """Return the products, with the low-precision copy if that is allowed."""
         reader = self.reader
         products = (reader.multiply if low_precision else reader.multiply_exactly)(vectors)
         products -= reader.centre * vectors
@@ -82,8 +82,8 @@ class MatrixEntries:
         report_measuring(self._report, reader.passes)
         return products
 
-    def copy_serves(self, noise: float) -> bool:
-        """Tell whether there is a narrow copy whose errors are small beside this noise."""
+    def copy_suffices(self, noise: float) -> bool:
+        """Tell whether there is a low-precision copy whose errors are small beside this noise."""
         reader = self.reader
         return (
             reader.on_copy and reader.error * reader.unit / self.unit < _LOW_PRECISION_ERROR * noise
@@ -99,7 +99,7 @@ class MatrixEntries:
             return squares
         weights = np.ones(self.size) if weights is None else weights
         noise = float(np.sqrt(max(1 - (signal.values**2).sum() / self.size, 0)))
-        products = self.multiply(signal.vectors * weights, low_precision=self.copy_serves(noise))
+        products = self.multiply(signal.vectors * weights, low_precision=self.copy_suffices(noise))
         removal = LowRank(-signal.values, signal.vectors)
         return np.maximum(squares + removal.added_squares(products, self.diagonal, weights), 0)
 
@@ -108,8 +108,8 @@ class MatrixEntries:
 class WhitenedMatrix:
     """D⁻¹ (entries − diag(`removed`)) D⁻¹ on the rows that have data, for D = diag(`scales`).
 
-    Centring gave every row some of the noisiest ones' noise, which lies along D⁻¹1. So that
-    direction is `avoided`, which is as if the means had been weighted.
+    Centring mixes the noisiest rows' noise into every row, along the direction D⁻¹1. Deflating that
+    direction is equivalent to centring by weighted means.
     """
 
     entries: MatrixEntries
@@ -129,13 +129,13 @@ class WhitenedMatrix:
         return self.removed is None and not self.is_graph
 
     @functools.cached_property
-    def avoided(self) -> Floats:
-        """Orthonormal vectors, if any, that the products leave out."""
+    def deflated(self) -> Floats:
+        """Orthonormal vectors, if any, that are projected out of every product."""
         entries, directions = self.entries, np.empty((0, len(self.active)))
         if entries.degrees is None:
             directions = np.ones((int(entries.is_centred), len(self.active)))
         elif self.removed is not None:
-            # The modularity took out the degrees with their loops, which are now gone.
+            # The modularity's degrees included the self-loops, so deflate them with and without.
             degrees, loops = entries.degrees[self.active], entries.loops[self.active]
             directions = np.stack([degrees, degrees - loops])
         if len(directions) == 0:
@@ -145,14 +145,14 @@ class WhitenedMatrix:
 
     def multiply(self, vectors: Floats) -> Floats:
         """Return the products with vectors on the active rows."""
-        whole = self.scatter(project_out(vectors, self.avoided) / self.scales)
+        whole = self.scatter(project_out(vectors, self.deflated) / self.scales)
         products = self.entries.multiply(whole, low_precision=self.low_precision)
         if self.removed is not None:
             products -= self.removed * whole
         if len(self.active) < self.entries.size:
             products = products.take(self.active, axis=1)
         products /= self.scales
-        return project_out(products, self.avoided)
+        return project_out(products, self.deflated)
 
     def scatter(self, vectors: Floats) -> Floats:
         """Return the vectors on all the rows, with zeros on those that have no data."""

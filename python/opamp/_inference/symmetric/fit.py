@@ -1,4 +1,4 @@
-"""Bayes estimates of a symmetric matrix's signals, with the ways in which it can mislead."""
+"""Bayes estimates of a symmetric matrix's signals, with checks that the model applies."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._inference.components import Components
-from opamp._inference.diagnosis import few_rows, rows_under
+from opamp._inference.diagnosis import few_rows, participation_ratio
 from opamp._inference.engine import Run, Scores, plain_run, read_scores, run_bayes
 from opamp._inference.model import MOST_COMPONENTS
 from opamp._inference.symmetric.entries import MatrixEntries
@@ -25,9 +25,9 @@ from opamp._theory.priors import Prior
 SMALLEST_SIZE = 8
 # Entries this small beside the matrix's norm are rounding.
 _ROUNDING = 1e-13
-# Beyond this cosine no prior can add to the eigenvectors, so none is learnt.
+# Above this cosine no prior can improve on the eigenvectors, so none is learnt.
 _NEARLY_EXACT = 0.9995
-# A measured skew errs by up to this, and by this many times 1/√n.
+# An estimated skew errs by up to the first of these, plus the second ÷ √n.
 _SKEW_ERROR, _SAMPLING_ERRORS = 0.1, 2.0
 # A vector with this cosine with the constant one shows little but the entries' mean.
 _NEARLY_CONSTANT = 0.9
@@ -42,7 +42,7 @@ class MatrixFit:
     plain
         The whitened matrix's eigenvectors, as scores.
     remarks
-        What the caller should know, though the estimate allows for it or cannot.
+        Warnings about the input that do not stop the estimate.
     """
 
     found: Components
@@ -82,7 +82,7 @@ def fit_matrix(
     rank, scores = min(run.count, wanted or MOST_COMPONENTS), None
     if rank:
         exact = given is not None and run.is_bayes
-        scores = read_scores(model, run.sides[0], centred=len(view.avoided) > 0, exact_prior=exact)
+        scores = read_scores(model, run.sides[0], centred=len(view.deflated) > 0, exact_prior=exact)
     plain = model.plain_scores(wanted or rank)
     found = Components.gather(model, scores, rank, plain, view.active, size)
     remarks = _remarks(model) if rank else ()
@@ -90,19 +90,20 @@ def fit_matrix(
 
 
 def _run(model: SymmetricModel, wanted: int | None, given: Prior | None, report: Report) -> Run:
-    firm = min(model.outliers, len(model.vectors))
-    if firm and (obstacle := _find_obstacle(model, given)):
-        return plain_run(model, firm, obstacle)
-    all_firm = firm == len(model.vectors) or firm >= (wanted or math.inf)
-    if firm and all_firm and given is None and model.cosines[:firm][:wanted].min() >= _NEARLY_EXACT:
-        return plain_run(model, firm)
+    outliers = min(model.outliers, len(model.vectors))
+    if outliers and (obstacle := _find_obstacle(model, given)):
+        return plain_run(model, outliers, obstacle)
+    only_outliers = outliers == len(model.vectors) or outliers >= (wanted or math.inf)
+    may_skip = outliers > 0 and only_outliers and given is None
+    if may_skip and model.cosines[:outliers][:wanted].min() >= _NEARLY_EXACT:
+        return plain_run(model, outliers)
     return run_bayes(model, report, None if given is None else as_mixture(given))
 
 
 def _find_obstacle(model: SymmetricModel, given: Prior | None) -> str | None:
-    """Name what would make the recursion wrong from its start."""
+    """Return why the recursion should not be run at all, or None if it can be."""
     bulk, top = model.whitening.bulk, model.vectors[0]
-    if rows_under(top) < few_rows(len(top)):
+    if participation_ratio(top) < few_rows(len(top)):
         row = bulk.view.active[np.abs(top).argmax()]
         return (
             f"the top eigenvector lies on very few rows, above all row {row}, which suggests "

@@ -1,4 +1,4 @@
-"""Between the engine's mixtures and the public priors of one signal."""
+"""A prior that the caller gave: its conversion to and from a mixture, its sign and its fit."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ from opamp._inference.symmetric.model import SymmetricModel
 from opamp._support.vectors import dot, norm
 from opamp._theory.priors import Discrete, Gaussian, Prior
 
-# This much log-likelihood keeps rounding from choosing the sign for a symmetric prior.
+# The sign flips only for this gain in log-likelihood, so that rounding cannot flip it under a
+# symmetric prior.
 _SIGN_MARGIN = 1e-3
-# A given prior may lose this much correlation to the plain vector.
+# A given prior is rejected if its correlation is this far below the plain vector's.
 _MOST_LOST = 0.01
-# A Gaussian becomes up to this many atoms, about this far apart in units of the whole prior.
+# A Gaussian becomes up to this many Gauss–Hermite atoms, about this far apart.
 _MOST_ATOMS, _ATOM_SPACING = 21, 0.1
-# A learnt mean within this many standard errors of zero is chance.
+# A learnt mean within this many standard errors of zero is taken as zero.
 _CHANCE = 3.0
 
 
@@ -53,7 +54,7 @@ def choose_sign(model: SymmetricModel, given: Prior) -> float:
 
 
 def fits_badly(model: SymmetricModel, given: Prior) -> bool:
-    """Tell whether a prior does worse than none, as judged by the prior that the data show."""
+    """Tell whether a prior does worse than a Gaussian one, judged against the learnt prior."""
     best, theirs, plain = (
         _first_step(model, shape).means[0]
         for shape in (None, as_mixture(given), as_mixture(Gaussian()))

@@ -24,7 +24,8 @@ from opamp._matrices.basis import combinations, inner_products, peak_signs, proj
 from opamp._solvers.contraction import implied_strength
 from opamp._support.types import Floats
 
-# By this pass most of the change is over, and one exact product removes the copy's errors.
+# The iterate has nearly converged by this pass, so one exact product here removes most of the
+# low-precision copy's accumulated error.
 _EXACT_PASS = 2
 
 
@@ -55,7 +56,7 @@ class SymmetricModel(SignalModel):
         return first
 
     def plain_scores(self, count: int) -> Floats:
-        """Return eigenvectors at mean square 1, with scales put back or degrees taken out."""
+        """Return eigenvectors at mean square 1, unwhitened or else corrected for degree."""
         vectors, scores = self.vectors[:count], np.zeros((count, len(self.gains)))
         if count > len(vectors):
             further = self.whitening.bulk.spectrum.leading(count)[1][len(vectors) :]
@@ -72,34 +73,35 @@ class SymmetricModel(SignalModel):
         variances, size = self.whitening.variances, len(self.gains)
         bulk = self.whitening.bulk
         others = np.concatenate(
-            [bulk.view.avoided, bulk.outliers.vectors[min(count, self.outliers) :]]
+            [bulk.view.deflated, bulk.outliers.vectors[min(count, self.outliers) :]]
         )
-        observed, sent, noise = self._start(count)
-        side, before, products = Side(self.gains, shape), np.zeros_like(sent), np.zeros_like(sent)
+        observed, inputs, noise = self._start(count)
+        side = Side(self.gains, shape)
+        before, products = np.zeros_like(inputs), np.zeros_like(inputs)
         for done in itertools.count():
             estimates, jacobian = side.step(observed / self._deviations, noise)
             yield (side,)
-            echo = combinations(jacobian / size, sent)
-            sent = project_out(estimates / self._deviations - self.skew * echo, others)
+            onsager = combinations(jacobian / size, inputs)
+            inputs = project_out(estimates / self._deviations - self.skew * onsager, others)
             if done == _EXACT_PASS:
                 exact = dataclasses.replace(bulk.view, low_precision=False)
-                products = project_out(self._multiply(exact, sent), others)
+                products = project_out(self._multiply(exact, inputs), others)
             else:
-                # The narrow copy errs in proportion to what it is given, so that is the change.
-                products += project_out(self._multiply(bulk.view, sent - before), others)
-            observed, before = products - variances * echo, sent
-            crossed = self.skew * inner_products(sent, products)
-            noise = (inner_products(sent * variances, sent) + (crossed + crossed.T) / 2) / size
+                # The low-precision copy's error is relative, so multiply only the change.
+                products += project_out(self._multiply(bulk.view, inputs - before), others)
+            observed, before = products - variances * onsager, inputs
+            crossed = self.skew * inner_products(inputs, products)
+            noise = (inner_products(inputs * variances, inputs) + (crossed + crossed.T) / 2) / size
 
     def _start(self, count: int) -> tuple[Floats, Floats, Floats]:
         """Return X, W and the noise at the fixed point of a linear denoiser: the eigenvectors."""
         variances, skew = self.whitening.variances, self.skew
-        sent = self.vectors[:count] * math.sqrt(len(variances))
+        inputs = self.vectors[:count] * math.sqrt(len(variances))
         strengths = np.maximum(self.strengths[:count], LEAST_STRENGTH)[:, None]
         values = strengths + 1 / strengths + skew
-        squares = np.square(sent) @ variances / len(variances)
-        observed = (values - variances / strengths) * sent
-        return observed, sent, np.diag(squares + skew * values[:, 0])
+        squares = np.square(inputs) @ variances / len(variances)
+        observed = (values - variances / strengths) * inputs
+        return observed, inputs, np.diag(squares + skew * values[:, 0])
 
     def _multiply(self, view: WhitenedMatrix, vectors: Floats) -> Floats:
         bulk = self.whitening.bulk

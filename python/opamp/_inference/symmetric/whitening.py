@@ -1,4 +1,4 @@
-"""Scale a symmetric matrix's rows until its noise is even.
+"""Scale a symmetric matrix's rows and columns until its noise is homoscedastic.
 
 Entry (i, j) is gᵢgⱼ uᵢ·Λuⱼ + rᵢrⱼ zᵢⱼ, beside a diagonal of its own. A graph has its degrees for g,
 and r² is a node's squared weights plus their mean. Otherwise g is 1, and r comes from Sinkhorn
@@ -19,23 +19,25 @@ from opamp._inference.symmetric.entries import MatrixEntries, WhitenedMatrix
 from opamp._matrices.low_rank import LowRank
 from opamp._support.types import Floats
 
-# Scales from the entries, and then up to twice from the residuals, are seldom bettered.
+# Further rounds of rescaling, or further Sinkhorn steps, seldom improve the scales.
 _MOST_ROUNDS, _MOST_SINKHORN_STEPS = 3, 8
-# Outliers with more than this share on one row may be that row's noise, so they are left in.
-# In a small matrix the share must also be this many times the mean.
+# If one row's leverage exceeds this, the outliers may be that row's own noise, so they are not
+# subtracted. In a small matrix it must also be this many times the mean leverage.
 _MOST_LEVERAGE, _UNUSUAL_LEVERAGE = 0.4, 3
-# Where the noise has under this share of the squares, its scales would only distort the signals.
+# If the noise has under this share of the signals' squared norm, scaling would only distort them.
 _SLIGHT_NOISE = 0.1
-# A null space holds at least this share of the eigenvalues, within this many deviations.
+# A null space is at least this share of the eigenvalues, within this many standard deviations.
 _NULL_SHARE, _NULL_WIDTH = 0.25, 0.03
-# The diagonal of noise varies by √(2/n) deviations. It is taken out beyond this many times that,
-# and this many deviations, or if one entry is this far out, which would raise an eigenvalue.
+# The diagonal of noise varies by √(2/n), in the bulk's standard deviations. It is subtracted if it
+# varies by more than the first number times that plus the second, or if one entry exceeds the
+# third, which would raise an eigenvalue.
 _DIAGONAL_CHANCE, _EVEN_DIAGONAL, _WORST_DIAGONAL = 2.0, 0.1, 0.5
-# A node's sum of a few edges is far from Gaussian, so it is given the noise of this many more.
+# A sum over a few edges is far from Gaussian, so each node's variance counts this many more.
 _EXTRA_EDGES = 4
 # A row with less than this share of the mean square holds only rounding.
 _EMPTY = 1e-24
-# So does a degree below this share of its loop. Fewer linked nodes than this have no spectrum.
+# A degree below this share of its self-loop is rounding too. Isolated nodes are dropped only if
+# this many others remain.
 _ROUNDED_DEGREE, _FEWEST_NODES = 1e-9, 4
 
 
@@ -56,7 +58,7 @@ class MatrixWhitening:
 
 
 def whiten(entries: MatrixEntries, stream: np.random.Generator) -> MatrixWhitening:
-    """Measure the matrix, and again with better scales for as long as its noise is uneven."""
+    """Measure the spectrum, and repeat with better scales while the noise is heteroscedastic."""
     if entries.degrees is not None:
         return _whiten_graph(entries, entries.degrees, stream)
     squares = np.ones(entries.size) if entries.squares is None else entries.squares
@@ -80,7 +82,8 @@ def _whiten_graph(
         active, linked = np.arange(entries.size), np.maximum(linked, linked.mean())
     mean = float(linked[active].mean())
     own = linked[active] / mean
-    # Weights add to the noise by their squares, whose sum ÷ the degree is about one edge's weight.
+    # A node's variance is the sum of its squared weights, and that ÷ its degree is about one
+    # weight.
     squares = (
         own if entries.squares is None else entries.squares[active] / entries.squares[active].mean()
     )
@@ -93,18 +96,18 @@ def _whiten_graph(
 
 
 def _measure(view: WhitenedMatrix, stream: np.random.Generator) -> Bulk:
-    """Measure on the narrow copy, unless that is or proves too coarse."""
+    """Measure on the low-precision copy, or on the entries if its errors are too large."""
     entries, least = view.entries, float(view.scales.min()) ** 2
-    if entries.copy_serves(least):
+    if entries.copy_suffices(least):
         bulk = measure_bulk(dataclasses.replace(view, low_precision=True), stream)
-        if entries.copy_serves(least * bulk.deviation):
+        if entries.copy_suffices(least * bulk.deviation):
             return bulk
         del bulk
     return measure_bulk(view, stream)
 
 
 def _better_view(bulk: Bulk) -> WhitenedMatrix | None:
-    """Return the view that the residuals call for, unless it is as good as this one."""
+    """Return a view with scales fitted to the residuals, or None if they would hardly change."""
     view, entries = bulk.view, bulk.view.entries
     values, vectors = bulk.outliers.values, bulk.outliers.vectors
     leverages = np.einsum("ki,ki->i", vectors, vectors)
@@ -123,7 +126,7 @@ def _better_view(bulk: Bulk) -> WhitenedMatrix | None:
     variances = _balance(bulk, signal, 1 - leverages)
     left = (diagonal if view.removed is None else diagonal - view.removed)[view.active] / before
     if (null_value := _null_value(bulk)) is not None:
-        # A Gram matrix's diagonal belongs to its noise, and keeps its null space narrow.
+        # A Gram matrix's diagonal is part of its noise, and removing it would smear its null space.
         left = np.zeros_like(left)
         diagonal = np.full(entries.size, null_value) if view.removed is None else view.removed
     if are_alike(variances, before) and _is_even(left / bulk.deviation):
@@ -141,7 +144,7 @@ def _balance(bulk: Bulk, signal: LowRank, kept: Floats) -> Floats:
     for step in range(_MOST_SINKHORN_STEPS):
         weights = None if np.ptp(variances) == 0 else view.scatter(1 / variances[None])[0]
         squares = view.entries.residual_squares(signal, weights)
-        # Without the weighted squares, one step is all that can be taken.
+        # A matrix that cannot give weighted squares allows only one Sinkhorn step.
         is_last = squares is None
         if is_last and (squares := view.entries.residual_squares(signal, None)) is None:
             break
@@ -150,7 +153,7 @@ def _balance(bulk: Bulk, signal: LowRank, kept: Floats) -> Floats:
         found /= found.mean()
         if is_last or are_alike(found, variances):
             return found
-        # Half steps keep neighbours from overshooting in turn.
+        # Damp by a geometric mean, since symmetric Sinkhorn steps can oscillate.
         variances = np.sqrt(found * variances) if step else found
     return variances
 

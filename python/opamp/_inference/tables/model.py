@@ -16,28 +16,28 @@ import numpy as np
 from opamp._inference.mixture import Mixture
 from opamp._inference.model import LEAST_STRENGTH, SignalModel, count_modelled
 from opamp._inference.side import Side
-from opamp._inference.tables.faint import noise_edge
+from opamp._inference.tables.edge import noise_edge
 from opamp._inference.tables.whitening import TableWhitening, singular_vectors
 from opamp._matrices.basis import combinations, inner_products, peak_signs, project_out
 from opamp._support.types import Floats
 
-# A candidate may lie this many Tracy–Widom scales below the edge of even noise.
+# A candidate may lie this many Tracy–Widom scales below the Marchenko–Pastur edge.
 _NEAR_EDGE = 1.0
-# Noise whose bulk reaches up to this share beyond that edge is even enough to try candidates in.
+# Candidates are iterated only if the bulk ends within this share beyond that edge.
 _NEARLY_EVEN = 0.12
-# If the spectrum gives an outlier this many times the error that even noise would, the noise is
-# too correlated for the recursion.
+# The noise is too correlated for the recursion if the spectrum predicts an outlier's error to be
+# this many times that in independent noise.
 _MOST_EXCESS = 1.25
 
 
 def plain_errors(strengths: Floats, ratio: float) -> Floats:
-    """Return the left singular vectors' squared sines in even noise, for γ = `ratio`."""
+    """Return the left singular vectors' squared sines in white noise, for γ = `ratio`."""
     squares = strengths / math.sqrt(ratio)
     return (1 + squares) / (squares * (ratio * squares + 1))
 
 
 class TableModel(SignalModel):
-    """`wanted` is the caller's k. The rows of `right` are the plain vectors' partners."""
+    """`wanted` is the caller's k. The rows of `right` are the right singular vectors."""
 
     def __init__(self, whitening: TableWhitening, wanted: int | None) -> None:
         self.whitening, view, spectrum = whitening, whitening.view, whitening.spectrum
@@ -61,12 +61,12 @@ class TableModel(SignalModel):
         self.strengths = (excess + np.sqrt((excess**2 - 4).clip(0))).clip(2) / 2
         self._errors = plain_errors(np.maximum(self.strengths, LEAST_STRENGTH), self._ratio)
         self._lengths = self._errors**-0.5
-        firm = min(self.outliers, count)
-        measured = self._measured_errors(squares[:firm])
-        self.iterates = bool((measured <= _MOST_EXCESS * self._errors[:firm]).all())
+        outliers = min(self.outliers, count)
+        measured = self._measured_errors(squares[:outliers])
+        self.iterates = bool((measured <= _MOST_EXCESS * self._errors[:outliers]).all())
         self.tries_candidates = self.iterates and whitening.excess(self.outliers) < _NEARLY_EVEN
         if not self.iterates:
-            self._errors[:firm] = np.maximum(measured, self._errors[:firm])
+            self._errors[:outliers] = np.maximum(measured, self._errors[:outliers])
         self.cosines = np.sqrt((1 - self._errors).clip(0))
 
     def run(self, count: int, shape: Mixture | None) -> Iterator[tuple[Side, ...]]:

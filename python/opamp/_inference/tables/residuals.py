@@ -1,4 +1,4 @@
-"""The noise of a table's rows and columns, from what its outliers leave."""
+"""The noise variances of a table's rows and columns, from the residual of its outliers."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from opamp._inference.tables.entries import TableEntries, WhitenedTable
 from opamp._matrices.basis import combinations, inner_products, lengths
 from opamp._support.types import Floats
 
-# Sums of squares are good to this share, so no less noise can be measured.
+# Sums of squares have this relative accuracy, so any smaller noise is lost to cancellation.
 _MEASURABLE = 1e-11
 
 
@@ -26,10 +26,10 @@ class Noise:
 
 
 class Squares(NamedTuple):
-    """Each row's or column's sum of squares, and what a projection leaves of it."""
+    """Each row's or column's sum of squares, before and after the outliers are projected out."""
 
     whole: Floats
-    left: Floats
+    residual: Floats
 
 
 class Projection(NamedTuple):
@@ -43,7 +43,7 @@ class Projection(NamedTuple):
 
 
 def project(entries: TableEntries, view: WhitenedTable, vectors: Floats) -> Projection:
-    """Project on vectors of the shorter side. Their own error then counts only in second order."""
+    """Project out vectors of the shorter side. Their errors affect the result in second order."""
     far, back = view.exactly_there_and_back(vectors)
     values = lengths(far)
     unit, back = far / values[:, None], back / values[:, None]
@@ -64,14 +64,14 @@ def project(entries: TableEntries, view: WhitenedTable, vectors: Floats) -> Proj
 def measure_noise(view: WhitenedTable, fit: Projection) -> tuple[float, Noise]:
     """Return the variance of the view's noise × n, and the noise of the table behind the view."""
     (rows, columns), count, table = view.shape, len(fit.values), view.exact
-    level = float(fit.rows.left.sum()) * rows / max((rows - 1 - count) * (columns - count), 1)
+    level = float(fit.rows.residual.sum()) * rows / max((rows - 1 - count) * (columns - count), 1)
     left = np.concatenate([fit.left, view.constant])
     by_row = _variances(
         fit.rows, left, rows * view.row_variances, table.rows.shares * columns - count
     )
     freedom = table.columns.shares * rows - len(left)
     by_column = _variances(fit.columns, fit.right, rows * view.column_variances, freedom)
-    # Both hold the noise's level, which belongs in only one.
+    # Both factors include the overall noise level, so divide it out of one.
     return level, Noise(by_row * table.rows.shares / level, by_column * table.columns.shares)
 
 
@@ -81,7 +81,7 @@ def _without(sums: Floats, parts: Floats) -> Squares:
 
 
 def _variances(squares: Squares, vectors: Floats, scales: Floats, freedom: Floats) -> Floats:
-    # Each is judged by how well the others predict it, as a component may be one row's own noise.
+    # Use leave-one-out residuals, since a component may have fitted one row's own noise.
     kept = np.maximum(1 - np.square(vectors).sum(axis=0), _MEASURABLE)
-    sums = np.minimum(squares.left * kept.mean() / np.square(kept), squares.whole / kept.mean())
+    sums = np.minimum(squares.residual * kept.mean() / np.square(kept), squares.whole / kept.mean())
     return moderated(sums * scales / np.maximum(freedom, 1), freedom)

@@ -1,4 +1,4 @@
-"""Scale a table's rows and columns until its noise is even.
+"""Scale a table's rows and columns until its noise is homoscedastic.
 
 The entries themselves are scaled first, as in Landa, Zhang and Kluger's biwhitening. Components
 taken out any earlier would absorb the noisiest rows, which would then pass for signals.
@@ -15,30 +15,30 @@ from opamp._inference.model import MOST_COMPONENTS
 from opamp._inference.noise import are_alike, floored, moderated
 from opamp._inference.outliers import Rules
 from opamp._inference.spectrum import Spectrum
+from opamp._inference.tables.edge import count_weak, noise_edge
 from opamp._inference.tables.entries import TableEntries, WhitenedTable
-from opamp._inference.tables.faint import count_faint, noise_edge
 from opamp._inference.tables.residuals import Noise, measure_noise, project
 from opamp._matrices.basis import lengths, peak_signs
 from opamp._support.types import Floats
 
-# Scales from the entries, and then three times from the residuals, are seldom bettered.
+# Further rounds of rescaling, or further Sinkhorn steps, seldom improve the scales.
 _MOST_ROUNDS, _MOST_SINKHORN_STEPS = 4, 6
-# A row that is mostly signal is weighted as if it had at least this share of its whole variance or
-# of the typical row's noise. If this much of the outliers lies on it alone it gets all of that, as
-# a pair of duplicates would otherwise outrank every other signal.
+# A row that is mostly signal gets a noise variance of at least this share of the smaller of its
+# total variance and the typical row's noise. The share rises to 1 at this leverage, or a pair of
+# duplicate rows would outrank every other signal.
 _LEAST_NOISE_SHARE, _HIGH_LEVERAGE = 1 / 3, 0.1
-# Signals too weak to count can carry a bulk this far beyond the edge of even noise.
+# Undetected signals can extend a bulk by this share beyond the Marchenko–Pastur edge.
 _SLIGHT_EXCESS = 0.15
 
 
 @dataclass(frozen=True)
 class TableWhitening:
-    """A whitened table, with its outliers' unit vectors and what they leave.
+    """A whitened table, with its outliers' singular triplets and the residual noise.
 
     Attributes
     ----------
     level
-        The variance of the view's noise, × n. It is near 1 unless signals made most of the scales.
+        The variance of the view's noise, × n. It is near 1 unless signals dominated the scales.
     noise
         The best estimate of the noise, whether or not the view's scales follow it.
     """
@@ -53,11 +53,11 @@ class TableWhitening:
 
     @property
     def edge(self) -> float:
-        """Where the squared singular values of even, independent noise would end."""
+        """The Marchenko–Pastur edge of the squared singular values."""
         return noise_edge(self.view.shape, self.level)[0]
 
     def excess(self, count: int) -> float:
-        """Return the share by which all but `count` outliers reach beyond their own such edge."""
+        """Return the share by which the spectrum without `count` outliers exceeds its own edge."""
         (rows, columns), taken = self.view.shape, len(self.values)
         squares = self.level * (rows - 1 - taken) * (columns - taken)
         squares += rows * float(np.square(self.values[count:]).sum())
@@ -66,7 +66,7 @@ class TableWhitening:
 
 
 def whiten(entries: TableEntries, stream: np.random.Generator) -> TableWhitening:
-    """Measure the table, and again with better scales for as long as its noise is uneven."""
+    """Measure the spectrum, and repeat with better scales while the noise is heteroscedastic."""
     whole, shares = _balance(entries), entries.exact.rows.shares
     found = _measure(entries, whole, stream)
     for _ in range(_MOST_ROUNDS - 1 if len(found.values) else 0):
@@ -80,15 +80,15 @@ def whiten(entries: TableEntries, stream: np.random.Generator) -> TableWhitening
         if even and not too_imprecise:
             break
         other = _measure(entries, Noise(rows, columns), stream)
-        # Residuals that stay correlated are no noise to weight by, and would draw the components
-        # towards whichever columns they already fit.
+        # If the residuals are still correlated they are not noise, and weighting by them would pull
+        # the components towards the columns that they already fit.
         count = min(len(found.values), len(other.values))
         if not too_imprecise and other.excess(count) > max(found.excess(count) / 2, _SLIGHT_EXCESS):
             break
         found = other
     near = found.left if found.view.on_rows else found.right
-    if faint := count_faint(found.view, found.spectrum, near, found.level, stream):
-        return _describe(entries, found.view, found.spectrum.with_high(found.spectrum.high + faint))
+    if weak := count_weak(found.view, found.spectrum, near, found.level, stream):
+        return _describe(entries, found.view, found.spectrum.with_high(found.spectrum.high + weak))
     return found
 
 
@@ -103,7 +103,7 @@ def singular_vectors(view: WhitenedTable, vectors: Floats) -> tuple[Floats, Floa
 
 
 def _balance(entries: TableEntries) -> Noise:
-    """Return the variances that make every row and column of the scaled squares sum alike."""
+    """Return the variances that equalise the scaled rows' and columns' norms (Sinkhorn)."""
     (rows, columns), shares = entries.exact.shape, entries.exact.rows.shares
 
     def by_row(column_variances: Floats) -> Floats:
@@ -116,17 +116,17 @@ def _balance(entries: TableEntries) -> Noise:
         if are_alike(found := by_row(scales.columns), scales.rows):
             return scales
         scales = Noise(found, floored(entries.squares.transposed_times(1 / found[None])[0] / rows))
-    # A very sparse table has no such scales. Shrinking its large rows leaves none to stand out.
+    # Sinkhorn need not converge on a very sparse table, so just scale down the large rows.
     return Noise(np.maximum(scales.rows, by_row(scales.columns)), scales.columns)
 
 
 def _measure(entries: TableEntries, scales: Noise, stream: np.random.Generator) -> TableWhitening:
     view = WhitenedTable(entries, scales.rows, scales.columns)
     rows, columns = view.shape
-    avoided = view.constant if view.on_rows else np.empty((0, columns))
+    deflated = view.constant if view.on_rows else np.empty((0, columns))
     short, long = sorted((rows - 1, columns))
     most = max(MOST_COMPONENTS + 10, short / 4)
-    spectrum = Spectrum(view.normal, avoided, Rules(most, most, math.sqrt(short / long)), stream)
+    spectrum = Spectrum(view.normal, deflated, Rules(most, most, math.sqrt(short / long)), stream)
     return _describe(entries, view, spectrum)
 
 

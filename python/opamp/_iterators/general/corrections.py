@@ -1,4 +1,4 @@
-"""The corrections: exact while the factors are diagonal and the slopes known, and else probed.
+"""Onsager corrections: exact for diagonal factors and known slopes, and otherwise by probes.
 
 With u_sl = R_sl f_s, the paper's Σ_s B_ts f_s is Σ_k L_tk Σ_sl b u_sl for the scalars
 b = Σ_r tr(R_tk D_r f_t C_rs L_sl)/n, so no B_ts is needed.
@@ -24,11 +24,11 @@ class _Record(NamedTuple):
 
 
 class Corrections:
-    """What the steps so far leave in later corrections."""
+    """The history that the corrections of later steps depend on."""
 
     def __init__(self, recipe: Recipe, probe_count: int, stream: np.random.Generator) -> None:
         self._recipe, self._probe_count, self._stream = recipe, probe_count, stream
-        # Steps are kept here, all diagonal, until something calls for probes.
+        # Steps are recorded here while all is diagonal, and replayed if probes become necessary.
         self._records: dict[int, _Record] = {}
         self._probes: Probes | None = None
 

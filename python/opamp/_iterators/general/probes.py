@@ -1,9 +1,9 @@
 """Corrections whose traces are estimated with random signs.
 
-The weight of u_sl in the correction of w_tk is tr(∂u_tk/∂w_sl)/n. One probe nudges every past w
-by its own random signs, carries the nudges forward through the factors, and correlates the
-denoiser's response with each of them. It thus needs one call of the denoiser for all the weights,
-and no transposed factor, no past factor and no C_ts.
+The weight of u_sl in the correction of w_tk is tr(∂u_tk/∂w_sl)/n, which Hutchinson's method
+estimates. One probe perturbs every past w by its own random signs, propagates that through the
+factors, and correlates the denoiser's response with each perturbation. It thus needs one call of
+the denoiser for all the weights, and no transposed factor, no past factor and no C_ts.
 """
 
 from __future__ import annotations
@@ -19,13 +19,13 @@ from opamp._theory.general.denoising import Denoising
 from opamp._theory.general.factors import Factor
 from opamp._theory.general.recipe import combine
 
-# Relative to the iterates. The root of float32's precision leaves digits to a function that
-# rounds to float32, and few entries lie this near a kink.
+# The finite-difference step, relative to the iterates. The root of float32's precision suits a
+# function that rounds to float32, and few entries lie this near a kink.
 _DIFFERENCE_STEP = 2.0**-12
 
 
 class _Source(NamedTuple):
-    """A column of a past w. Probe p nudges its row i by ± the size of u.
+    """A column of a past w. Probe p perturbs its row i by ± the size of u.
 
     The sign is `code[p] * signs[i]` times one that all sources share for that p and i.
     """
@@ -36,7 +36,7 @@ class _Source(NamedTuple):
 
 
 class Probes:
-    """The nudges of all past w, and the changes that they make in the iterates."""
+    """The perturbations of all past w, and the changes that they make in the iterates."""
 
     def __init__(self, count: int, shape: tuple[int, ...], stream: np.random.Generator) -> None:
         self._shape, self._stream = (count, *shape), stream
@@ -52,8 +52,8 @@ class Probes:
         inputs: Sequence[Floats],
     ) -> None:
         """Take in step t, which multiplied the matrix with `inputs`."""
-        nudges = [np.stack([self._nudge(column) for column in u], axis=1) for u in inputs]
-        self._changes[t] = combine(lefts, memory, nudges, self._changes, self._shape)
+        perturbations = [np.stack([self._perturb(column) for column in u], axis=1) for u in inputs]
+        self._changes[t] = combine(lefts, memory, perturbations, self._changes, self._shape)
 
     def keep_only(self, t: int) -> None:
         """Drop the changes in every iterate but x_t."""
@@ -90,8 +90,9 @@ class Probes:
             total += weights[:, None] * direction
         return total
 
-    def _nudge(self, column: Floats) -> Floats:
-        # Nudges in proportion to u keep a large early step from drowning a small late one.
+    def _perturb(self, column: Floats) -> Floats:
+        # Scaling each perturbation to its u keeps a large early step from swamping a small late
+        # one.
         size = root_mean_square(column)
         if size == 0:
             return np.zeros(self._shared_signs.shape)
@@ -101,8 +102,8 @@ class Probes:
         code = np.array([(-1.0) ** (p & number).bit_count() for p in range(self._shape[0])])
         signs = self._draw_signs(column.shape)
         self._sources.append(_Source(column / size, code, signs))
-        nudge: Floats = np.outer(size * code, signs) * self._shared_signs
-        return nudge
+        perturbation: Floats = np.outer(size * code, signs) * self._shared_signs
+        return perturbation
 
     def _draw_signs(self, shape: tuple[int, ...]) -> Floats:
         return 2.0 * self._stream.integers(2, size=shape, dtype=np.int8) - 1.0

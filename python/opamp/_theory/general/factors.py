@@ -110,7 +110,7 @@ def _thread_pools() -> Any:
 
 
 def _checked(name: str, multiply: Callable[[Floats], Floats]) -> Factor:
-    """Return the factor for a product with each row of a table, which shows any bad entry."""
+    """Return the factor for a product with a block of vectors, which refuses NaN and infinity."""
 
     def apply(vectors: Floats) -> Floats:
         products = multiply(vectors.reshape(-1, vectors.shape[-1]))

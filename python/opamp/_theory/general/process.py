@@ -36,7 +36,7 @@ from opamp._theory.general.recipe import (
 _DEFAULT_ENTRIES = 1 << 18
 # Each path is a call of the denoiser, which bounds their number when n is small.
 _MOST_DEFAULT_SAMPLES = 1024
-# What is left of a vector in the span of the others is rounding, far below this.
+# A vector is dependent if orthogonalising leaves less than this share, which is above rounding.
 _DEPENDENT = 1e-12
 
 
@@ -224,7 +224,7 @@ class _Paths:
         """Return the coordinates of `vector`, first extending the basis and the noise to it."""
         coordinates, direction = _orthogonalise(vector, self._basis)
         if direction is not None:
-            # Noise that is exactly white in the sample takes the error out of linear steps.
+            # Orthonormalising the sampled noise removes the Monte Carlo error from linear steps.
             _, noise = _orthogonalise(self._stream.standard_normal(len(vector)), self._noises)
             assert noise is not None
             self._basis.append(direction)
@@ -253,7 +253,7 @@ def _orthogonalise(vector: Floats, basis: Sequence[Floats]) -> tuple[Floats, Flo
     The basis is orthonormal under the mean of the entries' products.
     """
     rest, coordinates = vector.copy(), np.zeros(len(basis))
-    # The second sweep removes what rounding left of the first.
+    # A second Gram–Schmidt pass restores the orthogonality that rounding lost.
     for _ in range(2):
         for place, direction in enumerate(basis):
             share = dot(direction, rest) / len(rest)

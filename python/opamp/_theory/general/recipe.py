@@ -1,4 +1,4 @@
-"""A general recursion apart from its matrix: the start, the denoiser and each step's factors.
+"""The checked arguments of a general recursion: the start, the denoiser and the factors.
 
 Every form is x_t = Σ_k L_tk w_tk + Σ_s A_ts x_s. A run takes w_tk from the matrix, and state
 evolution from a Gaussian. Iterates are held as (d, n), with d = 1 for vectors.
@@ -56,7 +56,7 @@ def combine(
 
 @contextlib.contextmanager
 def during_step(t: int) -> Iterator[None]:
-    """Name the step in any refusal. Overflow is silent, as every result is checked."""
+    """Add the step to any error's message. Overflow is silent, as every result is checked."""
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             yield
