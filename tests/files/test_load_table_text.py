@@ -330,8 +330,8 @@ def long_frame():
     "style", [{}, {"na_rep": "NA", "quoting": csv.QUOTE_NONNUMERIC}, {"sep": ";", "decimal": ","}]
 )
 def test_numpy_parses_a_long_table(save, long_frame, style, monkeypatch):
-    lessons, learn = [], numbers._Parser._learn
-    monkeypatch.setattr(numbers._Parser, "_learn", lambda *given: lessons.append(learn(*given)))
+    lessons, learn = [], numbers._CellParser._learn
+    monkeypatch.setattr(numbers._CellParser, "_learn", lambda *given: lessons.append(learn(*given)))
     shares, path = [], save(long_frame.to_csv(**style))
     loaded, _ = read_table_file(path, None, None, False, lambda share, _: shares.append(share))
     expected = long_frame.drop(columns="kind")
@@ -383,3 +383,8 @@ def test_real_runs(real_data):
     expected = pd.read_csv(path, float_precision="round_trip").select_dtypes("number")
     loaded, _ = read_table_file(path, None, None, False, ignore_progress)
     check(loaded, expected, None, tuple(expected.columns))
+
+
+def test_the_first_name_in_rs_short_header_may_hold_the_delimiter(load):
+    loaded = load('"mass, g","span"\n"wren",9.5,15\n"lark",38.5,33\n')
+    check(loaded, [[9.5, 15], [38.5, 33]], ("wren", "lark"), ("mass, g", "span"))

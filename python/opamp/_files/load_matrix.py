@@ -67,7 +67,7 @@ def load_matrix(
 def read_matrix_file(
     path: str | os.PathLike[str], format: str | None, key: str | None, report: Report
 ) -> MatrixReading:
-    """Return the matrix and sentences on how it was read, the grave ones as `Caution`s."""
+    """Return the matrix and sentences on how it was read, the serious ones as `Caution`s."""
     request = Request(path_name(path), format, key, report)
     require_regular_file(request.path)
     read = matrix_reader(request)

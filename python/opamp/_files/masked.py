@@ -18,11 +18,11 @@ def masked_caution(names: Sequence[str]) -> Caution:
 
 
 def with_masked_rows_zeroed(loaded: LoadedMatrix) -> MatrixReading:
-    """Put zeros in the masked rows of a dense matrix. A map is copied only if it has any."""
+    """Put zeros in the masked rows of a dense matrix. A memory map with any is copied."""
     matrix, labels = loaded.matrix, loaded.labels
     if not isinstance(matrix, np.ndarray) or matrix.dtype.kind != "f":
         return loaded, ()
-    # Each masked row shows in any one row, and of a map only that one need be read.
+    # Each masked row shows in any one row, so usually only the first row need be read.
     by_rows = matrix.T if matrix.flags.f_contiguous else matrix
     if matrix.shape[0] != matrix.shape[1] or not (gaps := np.isnan(by_rows[0])).any():
         return loaded, ()

@@ -17,7 +17,7 @@ from opamp._files.graphs import konect
 from opamp._files.notices import Caution, MatrixReading, TableReading, excerpt
 from opamp._files.request import Request
 from opamp._files.text.decoding import lines, read_text
-from opamp._files.text.numerals import with_ascii_minus
+from opamp._files.text.numerals import simple_number, with_ascii_minus
 from opamp._matrices.loaded import LoadedMatrix, LoadedTable
 from opamp._support.types import Floats
 
@@ -112,7 +112,7 @@ def _with_sizes(header: _Header, sizes: list[str]) -> _Header:
 
 
 def _is_entry(words: list[str], header: _Header) -> bool:
-    if len(words) != header.width or not all(map(_is_number, words)):
+    if len(words) != header.width or None in map(simple_number, words):
         return False
     return all(word.isdecimal() and float(word) >= 1 for word in words[:2])
 
@@ -169,7 +169,7 @@ def _check_size(header: _Header, file_bytes: int) -> None:
 def _read_entries(remaining: Iterator[str], text: str, header: _Header) -> Floats:
     """Return one row of numbers for each entry."""
     table = np.empty((0, header.width))
-    # Peeking spares `loadtxt` an empty input, about which it warns.
+    # `loadtxt` warns of an empty input, so look for an entry first.
     if first := next(filter(_content, remaining), None):
         try:
             table = np.loadtxt(itertools.chain([first], remaining), comments="%", ndmin=2)
@@ -202,19 +202,11 @@ def _explain_bad_line(text: str, header: _Header) -> ValueError:
     """Read again, slowly, to find the line: NumPy's messages count only rows of data."""
     expected = {1: "one number", 2: "a row and a column", 3: "a row, a column and a number"}
     for number, words in _numbered_entries(text):
-        if len(words) != header.width or not all(map(_is_number, words)):
+        if len(words) != header.width or None in map(simple_number, words):
             return ValueError(
                 f"line {number} must hold {expected[header.width]}, got {_excerpt(words)}"
             )
     return ValueError(f"each entry's line must hold {expected[header.width]}")
-
-
-def _is_number(word: str) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return "_" not in word
 
 
 def _check_integers(name: str, numbers: Floats, largest: int | None = None) -> None:

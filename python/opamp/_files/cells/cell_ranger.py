@@ -11,7 +11,7 @@ import numpy as np
 
 from opamp._files.arrays import matrix_market
 from opamp._files.notices import Caution, TableReading, excerpt, listed
-from opamp._files.request import Request
+from opamp._files.request import Request, prefixed_errors
 from opamp._files.text.companions import first_present, records
 from opamp._matrices.loaded import LoadedTable
 
@@ -41,10 +41,8 @@ def read_folder(request: Request) -> TableReading:
         )
     barcodes = tuple(fields[0] for fields in records(barcodes_file, _fields, 1))
     features = list(records(features_file, _fields, 1))
-    try:
+    with prefixed_errors(f"in {os.path.basename(matrix)!r}, "):
         loaded, notices = matrix_market.read_table(replace(request, path=matrix))
-    except ValueError as error:
-        raise ValueError(f"in {os.path.basename(matrix)!r}, {error}") from None
     counts = loaded.table
     if counts.shape != (len(features), len(barcodes)):
         raise ValueError(
@@ -67,7 +65,7 @@ def _fields(line: str) -> list[str]:
 
 
 def _matrices_in(folder: str) -> list[str]:
-    # macOS leaves a hidden twin of each file on foreign disks.
+    # macOS leaves a hidden copy of each name on other systems' disks.
     names = {name for name in os.listdir(folder) if _MATRIX_NAME.fullmatch(name) and name[0] != "."}
     return sorted(
         name

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,8 @@ from opamp._support.types import Floats
 
 # A strip this high and its mirror image stay within the cache.
 _STRIP = 64
-# No relationship is this large, but one in four halves of a float64 is, when read as a float32.
-_ABSURD_ENTRY = 1e20
+# No kinship is this large, but float64 data that is read as float32 often is.
+_LARGEST_ENTRY = 1e20
 _MISMATCH = "the file is truncated or one part of a parallel run, or the ids are not its own"
 _PART = re.compile(r"(.*\.(?:grm|rel|king)(?:\.bin)?)\.\d+(?:\.gz)?", re.IGNORECASE)
 _KING = re.compile(r".*\.king(\.bin)?(?:\.gz)?", re.IGNORECASE)
@@ -42,7 +43,7 @@ def read_rel(request: Request) -> MatrixReading:
 
 
 def refuse_incomplete(path: str) -> None:
-    """Refuse what its name shows to be less than a matrix, though its text be a smaller one's."""
+    """Refuse a file whose name shows that it is part of a matrix. It could pass for a small one."""
     name = os.path.basename(path)
     if part := _PART.fullmatch(name):
         raise ValueError(
@@ -67,7 +68,7 @@ def _read(
     else:
         matrix = read_as_text(read_text(path), len(labels), report)
     loaded, cautions = with_masked_rows_zeroed(LoadedMatrix(matrix, labels))
-    # A map is left for the job to check, which reads it anyway.
+    # A memory map is checked by the job, which must read it anyway.
     if not isinstance(loaded.matrix, np.memmap):
         _check_entries(loaded.matrix, labels)
     return loaded, (*notices, *cautions)
@@ -167,13 +168,11 @@ def _read_pairs(text: str, size: int, report: Report) -> Floats:
 
 
 def _pair_table(block: list[str], first: int) -> Floats:
-    try:
+    with suppress(ValueError):
         if any(map(str.strip, block)):
             table = np.loadtxt(block, comments=None, ndmin=2)
             if table.shape[1] == 4 and not np.isinf(table).any():
                 return table
-    except ValueError:
-        pass
     rows = []
     for number, line in enumerate(block, first):
         if cells := line.split():
@@ -188,15 +187,13 @@ def _pair_table(block: list[str], first: int) -> Floats:
 
 def _numbers(cells: list[str], line: int) -> Floats:
     """Return a line's numbers, with NaN for the missing ones."""
-    try:
+    with suppress(ValueError):
         try:
             numbers = np.array(cells, np.float64)
         except ValueError:
             numbers = np.array(["nan" if is_missing(cell) else cell for cell in cells], np.float64)
         if not np.isinf(numbers).any():
             return numbers
-    except ValueError:
-        pass
     raise ValueError(
         f"line {line} must hold finite numbers as GCTA and PLINK write them, "
         f"got {excerpt(' '.join(cells))}; correct it"
@@ -220,7 +217,7 @@ def _mirrored(matrix: _Matrix) -> _Matrix:
 
 def _check_entries(matrix: _Matrix, labels: tuple[str, ...]) -> None:
     for row, entries in enumerate(matrix):
-        if not (usual := np.abs(entries) < _ABSURD_ENTRY).all():
+        if not (usual := np.abs(entries) < _LARGEST_ENTRY).all():
             column = int(usual.argmin())
             pair = f"the entry for {excerpt(labels[row])} and {excerpt(labels[column])}"
             if np.isnan(entries[column]):

@@ -5,8 +5,8 @@ import dataclasses
 
 from opamp._files.graphs import konect
 from opamp._files.graphs.adjacency import adjacency
-from opamp._files.graphs.header import Header, find_header, table_layout
-from opamp._files.graphs.layout import MOST_TITLE_LINES, Layout, fields
+from opamp._files.graphs.header import EdgeHeader, find_header, table_layout
+from opamp._files.graphs.layout import MOST_TITLE_LINES, EdgeLayout, fields
 from opamp._files.graphs.nodes import is_header
 from opamp._files.graphs.records import Edges, read_records
 from opamp._files.notices import Caution, MatrixReading
@@ -20,8 +20,8 @@ from opamp._support.progress import Report, stage
 
 # About the share of the time that goes to the lines, before the edges are sorted.
 _SPLITTING_SHARE = 0.7
-# A header and its first rows are within this, and a wide matrix need not be split to show so.
-_HEADER_REACH = 1 << 16
+# A header and its first rows are within this many characters, so a wide matrix is not split.
+_HEADER_CHARACTERS = 1 << 16
 # pandas numbers the columns that have no names.
 _PANDAS_HEADERS = (["0", "1"], ["0", "1", "2"])
 # With fewer rows, a column counts up by chance.
@@ -51,20 +51,22 @@ def parse_edges(text: str, report: Report) -> MatrixReading:
     return LoadedMatrix(matrix, tuple(edges.labels)), tuple(notices)
 
 
-def outright_header(text: str) -> Header | None:
+def explicit_header(text: str) -> EdgeHeader | None:
     """Return the text's header, if it names a source and a target."""
     delimiter, text = find_delimiter(_beginning(text), "edges")
     header = find_header(text, delimiter)
-    return header if header and header.outright else None
+    return header if header and header.explicit else None
 
 
 def _beginning(text: str) -> str:
-    return text if len(text) <= _HEADER_REACH else text[: text.rfind("\n", 0, _HEADER_REACH) + 1]
+    if len(text) <= _HEADER_CHARACTERS:
+        return text
+    return text[: text.rfind("\n", 0, _HEADER_CHARACTERS) + 1]
 
 
 def _read_plain_list(
     text: str, delimiter: str, earliest: int, report: Report
-) -> tuple[Edges, Layout]:
+) -> tuple[Edges, EdgeLayout]:
     """Read edges that begin at line `earliest`, or after any titles and counts below it."""
     head = first_lines(text)
     numbers, cells = [number for number, _ in head], [fields(line, delimiter) for _, line in head]
@@ -74,17 +76,17 @@ def _read_plain_list(
     counts = [as_integer(cell) for cell in cells[begin]]
     may_count = None not in counts and begin + 1 < len(cells)
     # A line of counts that is not as wide as the edges cannot be one of them.
-    apart = may_count and len(counts) != len(cells[begin + 1])
-    first, width = numbers[begin + apart], len(cells[begin + apart])
-    layout = Layout(delimiter, first, width, (0, 1), 2 if width == 3 else None)
+    unlike = may_count and len(counts) != len(cells[begin + 1])
+    first, width = numbers[begin + unlike], len(cells[begin + unlike])
+    layout = EdgeLayout(delimiter, first, width, (0, 1), 2 if width == 3 else None)
     if width not in (2, 3):
-        layout.pick(*head[begin + apart])
+        layout.edge_fields(*head[begin + unlike])
     edges = read_records(text, layout, report)
     if may_count:
-        rest = edges if apart else _without_first(edges)
-        if _is_count_line([count or 0 for count in counts], rest, apart, numbers[begin]):
+        rest = edges if unlike else _without_first(edges)
+        if _is_count_line([count or 0 for count in counts], rest, unlike, numbers[begin]):
             edges = rest
-        elif apart:
+        elif unlike:
             raise ValueError(
                 f"line {numbers[begin]} has {len(counts)} fields and line {first} has {width}, and "
                 f"it does not count the {len(edges.ends)} edges; give every edge two nodes, and "
@@ -94,7 +96,7 @@ def _read_plain_list(
     return edges, layout
 
 
-def _numbering_cautions(text: str, layout: Layout) -> list[str]:
+def _numbering_cautions(text: str, layout: EdgeLayout) -> list[str]:
     """Warn if the first edges may hold the numbers that R and pandas give to rows and columns."""
     head = first_lines(text)
     cells = [fields(line, layout.delimiter) for _, line in head]
@@ -139,7 +141,7 @@ def _without_first(edges: Edges) -> Edges:
     return Edges(ends, None if edges.weights is None else edges.weights[1:], labels)
 
 
-def _is_count_line(counts: list[int], rest: Edges, apart: bool, line: int) -> bool:
+def _is_count_line(counts: list[int], rest: Edges, unlike: bool, line: int) -> bool:
     """Tell whether the first line counts the nodes or edges of the rest. Raise if it only may."""
     size, listed = len(rest.labels), len(rest.ends)
     if len(counts) == 1:
@@ -149,8 +151,8 @@ def _is_count_line(counts: list[int], rest: Edges, apart: bool, line: int) -> bo
     # Each edge may be listed both ways, and counted once.
     agrees = listed in (counts[-1], 2 * counts[-1])
     largest = as_integer(rest.labels[-1])
-    if apart or largest is None:
-        return agrees and (apart or counts[0] == size)
+    if unlike or largest is None:
+        return agrees and (unlike or counts[0] == size)
     if counts[0] < largest:
         return False
     beyond = counts[0] == size and counts[-1] > largest + 1 and listed >= 10

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from opamp._files.graphs.layout import MOST_TITLE_LINES, Layout
+from opamp._files.graphs.layout import MOST_TITLE_LINES, EdgeLayout
 from opamp._files.graphs.nodes import node_columns
 from opamp._files.notices import Caution, column_title, excerpt, listed
 from opamp._files.text.decoding import lines
@@ -23,8 +23,8 @@ from opamp._files.text.numerals import as_integer, is_missing, is_number
 from opamp._files.text.rows import split, split_all
 
 _WEIGHT = re.compile(r"(edge[\W_]*)?(w|wt|weights?)(\W.*)?", re.IGNORECASE)
-# These hold numbers that are no weights. "time" is absent, as it may be that of a journey.
-_NO_WEIGHT = re.compile(
+# These hold numbers that are not weights. "time" is absent, as it may be that of a journey.
+_NOT_WEIGHT = re.compile(
     r"|\.\.\.1|index|key|suid|(edge|.*[\W_])?type|layer|directed|selected|is[\W_].*"
     r"|year|date|ts|time[\W_]*stamp",
     re.IGNORECASE,
@@ -37,12 +37,12 @@ _WRAPPED_NUMBER = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?[^\d\s]+|\{.*w
 _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")
 # R quotes a row's number and each name above it, and gives the rows' column no name.
 _QUOTED_NUMBER = re.compile(r'"[1-9]\d*"')
-# A comment's mark stands apart, and a hashtag's does not.
+# A comment's mark is followed by a space, and a hashtag's is not.
 _TAG = re.compile(r'\n"?[#%][^\s#%]')
 
 
 @dataclass(frozen=True)
-class TableLayout(Layout):
+class _EdgeTableLayout(EdgeLayout):
     """Lines with a field for each name in a header."""
 
     has_attributes = False
@@ -52,7 +52,7 @@ class TableLayout(Layout):
             text, trailing_comments=_has_comments(self.delimiter, self.ends, self.width)
         )
 
-    def pick(self, number: int, line: str) -> list[str]:
+    def edge_fields(self, number: int, line: str) -> list[str]:
         cells = split_all(line, self.delimiter)
         if line.count('"') % 2 and split_all(f"{line}{self.delimiter}x", self.delimiter)[-1] != "x":
             raise ValueError(f"line {number} opens a quote that it does not close; close it")
@@ -72,13 +72,13 @@ def _has_comments(delimiter: str, ends: tuple[int, int], width: int) -> bool:
     return delimiter == " " or (ends == (0, 1) and width <= 3)
 
 
-class Header(NamedTuple):
+class EdgeHeader(NamedTuple):
     """An edge table's names, with its first rows."""
 
     names: list[str]
     ends: tuple[int, int]
     #: Whether the nodes' columns have names that no other kind of table would use.
-    outright: bool
+    explicit: bool
     delimiter: str
     first: int
     rows: list[list[str]]
@@ -107,7 +107,7 @@ class Header(NamedTuple):
         return all(_WEIGHT.fullmatch(self.names[column]) for column in self.others)
 
 
-def find_header(text: str, delimiter: str) -> Header | None:
+def find_header(text: str, delimiter: str) -> EdgeHeader | None:
     """Return the header that names the nodes' columns, if any. `delimiter` is the likeliest."""
     head = first_lines(text, trailing_comments=False)
     if not head:
@@ -115,7 +115,7 @@ def find_header(text: str, delimiter: str) -> Header | None:
     # `numpy.savetxt` and SNAP write the header as the last comment.
     above = [line for line in itertools.islice(lines(text), head[0][0] - 1) if COMMENT.match(line)]
     places = [(line, head[index + 1 :]) for index, (_, line) in enumerate(head[:MOST_TITLE_LINES])]
-    # Notes may outvote the true delimiter. Spaces would split any header, commas and all.
+    # Notes may hide the true delimiter, so try the others. A space would split any header.
     for mark in dict.fromkeys((delimiter, *(mark for mark in DELIMITERS if mark != " "))):
         for index, (line, later) in enumerate(places):
             found = _as_header(line, later, mark)
@@ -130,11 +130,11 @@ def find_header(text: str, delimiter: str) -> Header | None:
     return None
 
 
-def _as_header(line: str, later: list[tuple[int, str]], delimiter: str) -> Header | None:
+def _as_header(line: str, later: list[tuple[int, str]], delimiter: str) -> EdgeHeader | None:
     names = split(without_comment(line) if delimiter == " " else line, delimiter)
     if not later or any(map(is_number, names)):
         return None
-    ends, outright = node_columns(names)
+    ends, explicit = node_columns(names)
     weights = [column for column, name in enumerate(names) if name.lower() == "weight"]
     if ends is None and len(names) == 3 and len(weights) == 1 and all(names):
         ends = (int(weights[0] == 0), 2 - (weights[0] == 2))
@@ -159,15 +159,15 @@ def _as_header(line: str, later: list[tuple[int, str]], delimiter: str) -> Heade
     )
     if 2 * fitting < len(rows):
         return None
-    header = Header(names, ends, outright, delimiter, later[0][0], rows, guessed)
+    header = EdgeHeader(names, ends, explicit, delimiter, later[0][0], rows, guessed)
     nodes = {row[column] for row in rows for column in ends if column < len(row)}
-    # Measurements are no nodes, and nodes may be called "from" and "to".
+    # Measurements are not nodes, and nodes may be called "from" and "to".
     if any(map(_is_fraction, nodes)):
-        header = header._replace(outright=False)
+        header = header._replace(explicit=False)
     # "gene1 gene2" is an edge if "gene3" follows.
     own, lowered = [names[column].lower() for column in ends], {node.lower() for node in nodes}
     recurs = not lowered.isdisjoint(own) or (
-        not outright and any(node.startswith(own[0][:-1]) for node in lowered)
+        not explicit and any(node.startswith(own[0][:-1]) for node in lowered)
     )
     return None if recurs and not any(map(header.has_numbers, header.others)) else header
 
@@ -184,7 +184,7 @@ def _is_fraction(cell: str) -> bool:
     return is_number(cell) and as_integer(cell) is None
 
 
-def table_layout(text: str, header: Header) -> tuple[Layout | None, list[str]]:
+def table_layout(text: str, header: EdgeHeader) -> tuple[EdgeLayout | None, list[str]]:
     """Return the layout, or None if it is a plain list's, with notices of the columns taken."""
     weight, notices = _choose_weight(header)
     width = len(header.names)
@@ -198,21 +198,21 @@ def table_layout(text: str, header: Header) -> tuple[Layout | None, list[str]]:
             notices.append(Caution(f"{notice}, and every edge weighs 1; name any weights 'weight'"))
         else:
             notices.append(notice)
-    layout = TableLayout(header.delimiter, header.first, width, header.ends, weight)
+    layout = _EdgeTableLayout(header.delimiter, header.first, width, header.ends, weight)
     if _TAG.search(text):
         notices += _tags_taken_for_comments(text, layout)
     return (None if header.ends == (0, 1) and not left else layout), notices
 
 
-def _may_weigh(header: Header, column: int) -> bool:
+def _may_weigh(header: EdgeHeader, column: int) -> bool:
     cells = header.cells(column)
     unknown = any(cells) and all(map(is_missing, cells))
     return header.has_numbers(column) or unknown or any(map(_WRAPPED_NUMBER.fullmatch, cells))
 
 
-def _is_no_weight(header: Header, column: int) -> bool:
+def _is_not_weight(header: EdgeHeader, column: int) -> bool:
     name, cells = header.names[column], header.cells(column)
-    if names_ids(name) or _NO_WEIGHT.fullmatch(name):
+    if names_ids(name) or _NOT_WEIGHT.fullmatch(name):
         return True
     # R reads its own rows' numbers back as X, and data.table as V1.
     if column == 0 and name in ("X", "V1") and _may_number_rows(header.rows):
@@ -220,13 +220,13 @@ def _is_no_weight(header: Header, column: int) -> bool:
     return name.lower() == "time" and all(map(_UNIX_TIME.fullmatch, cells))
 
 
-def _choose_weight(header: Header) -> tuple[int | None, list[str]]:
+def _choose_weight(header: EdgeHeader) -> tuple[int | None, list[str]]:
     names = header.names
     named = [column for column in header.others if _WEIGHT.fullmatch(names[column])]
     possible = named or [
         column
         for column in header.others
-        if header.has_numbers(column) and not _is_no_weight(header, column)
+        if header.has_numbers(column) and not _is_not_weight(header, column)
     ]
     if len(possible) > 1:
         raise ValueError(
@@ -242,7 +242,7 @@ def _choose_weight(header: Header) -> tuple[int | None, list[str]]:
     return possible[0], [Caution(f"{notice}; name it 'weight' if it is, and remove it if not")]
 
 
-def _tags_taken_for_comments(text: str, layout: Layout) -> list[str]:
+def _tags_taken_for_comments(text: str, layout: EdgeLayout) -> list[str]:
     numbers = [
         number
         for number, line in enumerate(lines(text), 1)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opamp._files.graphs.adjacency import adjacency, pair_keys
-from opamp._files.graphs.layout import Layout
+from opamp._files.graphs.layout import EdgeLayout
 from opamp._files.graphs.records import Edges, read_records
 from opamp._files.notices import Caution, MatrixReading, TableReading, excerpt
 from opamp._files.request import Request
@@ -36,7 +36,7 @@ _WEIGHT_COLUMN, _TIME_COLUMN = 2, 3
 _SIDES = ("left:", "right:")
 
 
-class Header(NamedTuple):
+class KonectHeader(NamedTuple):
     """What the first lines say."""
 
     line: int
@@ -46,12 +46,12 @@ class Header(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _KonectLayout(Layout):
+class _KonectLayout(EdgeLayout):
     #: Whether a line may leave out its weight, which is then 1.
     weightless: bool = False
     has_attributes = False
 
-    def pick(self, number: int, line: str) -> list[str]:
+    def edge_fields(self, number: int, line: str) -> list[str]:
         cells = split(line, self.delimiter)
         if self.weightless and len(cells) == 2:
             cells.append("1")
@@ -64,24 +64,24 @@ class _KonectLayout(Layout):
                 f"do, got {excerpt(line)}; the file is truncated or damaged"
             )
         if self.weight is None and len(cells) > 2 and cells[2] != "1":
-            raise _WeightsBegin
+            raise _UnexpectedWeightError
         return [cells[column] for column in wanted]
 
 
-class _WeightsBegin(Exception):
+class _UnexpectedWeightError(Exception):
     """A later line has a multiplicity, where the first has none."""
 
 
-def find_header(text: str) -> Header | None:
+def find_header(text: str) -> KonectHeader | None:
     """Return KONECT's header, if the text has one."""
     head = list(itertools.islice(lines(text), _LATEST_HEADER_LINE + 1))
     for number, (line, following) in enumerate(itertools.pairwise([*head, ""]), 1):
         if match := _HEADER.fullmatch(line):
             format, kind = match[1].lower(), match[2].lower()
-            # "% sym matrix" is a mere comment, but no comment may merge two sides.
+            # "% sym matrix" is only a comment, but ignoring "% bip" would merge the two sides.
             if (kind in _KINDS and not match[3]) or format == "bip":
                 counts = _COUNTS.fullmatch(following)
-                return Header(number, format, kind or "unweighted", counts and int(counts[1]))
+                return KonectHeader(number, format, kind or "unweighted", counts and int(counts[1]))
     return None
 
 
@@ -94,7 +94,7 @@ def refuse_konect(text: str) -> None:
         )
 
 
-def read_graph(text: str, header: Header, report: Report) -> MatrixReading:
+def read_graph(text: str, header: KonectHeader, report: Report) -> MatrixReading:
     """Return the adjacency matrix. A bipartite graph's left nodes come before its right ones."""
     if header.kind not in _KINDS:
         raise ValueError(
@@ -143,7 +143,7 @@ def read_bipartite(request: Request) -> TableReading:
     return LoadedTable(graph.matrix[: len(rows), len(rows) :], rows, columns), notices
 
 
-def _read(text: str, header: Header, report: Report) -> tuple[Layout, Edges]:
+def _read(text: str, header: KonectHeader, report: Report) -> tuple[EdgeLayout, Edges]:
     head = list(itertools.islice(content_lines(text), _LATEST_HEADER_LINE + 1))
     numbered = [(number, line) for number, line in head if _TWO_IDS.match(line)]
     if numbered and numbered[0][0] < header.line:
@@ -158,17 +158,17 @@ def _read(text: str, header: Header, report: Report) -> tuple[Layout, Edges]:
     width, weightless = len(split(line, delimiter)), header.kind in _WEIGHTLESS
     layout = _KonectLayout(delimiter, first, width, (0, 1), _WEIGHT_COLUMN, weightless)
     if width > _TIME_COLUMN + 1 or width < 2:
-        layout.pick(first, line)
+        layout.edge_fields(first, line)
     if width == 2:
         try:
             plain = replace(layout, weight=None)
             return plain, read_records(text, plain, report)
-        except _WeightsBegin:
+        except _UnexpectedWeightError:
             layout = replace(layout, width=_WEIGHT_COLUMN + 1)
     return layout, read_records(text, layout, report)
 
 
-def _check_count(header: Header, edges: Edges) -> list[str]:
+def _check_count(header: KonectHeader, edges: Edges) -> list[str]:
     listed = len(edges.ends)
     # The count may be of the edges that the lines stand for.
     counted = edges.weights.sum() if edges.weights is not None and header.kind in _WEIGHTLESS else 0
@@ -198,7 +198,7 @@ def _merged(edges: Edges, *, mean: bool) -> Edges:
     return Edges(edges.ends[firsts], weights, edges.labels)
 
 
-def _final_state(text: str, layout: Layout, edges: Edges, *, directed: bool) -> Edges:
+def _final_state(text: str, layout: EdgeLayout, edges: Edges, *, directed: bool) -> Edges:
     """Keep the edges whose last change, +1 or -1, added them."""
     changes = np.ones(len(edges.ends)) if edges.weights is None else edges.weights
     if (wrong := np.abs(changes) != 1).any():

@@ -26,7 +26,7 @@ def fields(line: str, delimiter: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class EdgeLayout:
     """Where a list's edges begin, and which of each line's `width` fields they are in."""
 
     delimiter: str
@@ -46,7 +46,7 @@ class Layout:
         later = (number for number, _ in self.content(text) if number >= self.first)
         return next(itertools.islice(later, edge, None))
 
-    def pick(self, number: int, line: str) -> list[str]:
+    def edge_fields(self, number: int, line: str) -> list[str]:
         """Return a line's two nodes and any weight, or refuse it."""
         cells = fields(line, self.delimiter)
         if len(cells) not in (2, 3) or not (cells[0] and cells[1]):

@@ -13,7 +13,7 @@ from opamp._support.types import Indices
 
 #: An array's names must take a multiple of this many bytes each.
 WORD_BYTES = 8
-# 2⁶⁴ over the golden ratio, which spreads near words far apart.
+# 2⁶⁴ over the golden ratio, which maps similar words to distant hashes.
 _MULTIPLIER = 0x9E3779B97F4A7C15
 
 

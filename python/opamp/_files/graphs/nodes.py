@@ -1,4 +1,4 @@
-"""The nodes of an edge list: their order and labels, and the first lines that name none."""
+"""The nodes of an edge list: their order and labels, and the headers that name their columns."""
 
 import itertools
 import re
@@ -14,8 +14,8 @@ _SOURCE = re.compile(r"(source|src|from|start|origin|head|tail|sender|parent)[\W
 _TARGET = re.compile(
     r"(target|tgt|dst|dest|destination|to|end|head|tail|receiver|recipient|child)[\W_]*(node)?_?(id)?"
 )
-# The names of the nodes' columns, the surest first. Other tables have the later ones too.
-_OUTRIGHT_PAIRS = (("source", "target"), ("source|src|from", "target|tgt|dst|dest|destination|to"))
+# The names of the nodes' columns, the most certain first. Other tables have the later ones too.
+_EXPLICIT_PAIRS = (("source", "target"), ("source|src|from", "target|tgt|dst|dest|destination|to"))
 _LIKELY_PAIRS = (
     ("sender|origin", "receiver|recipient|dest|destination"),
     ("parent", "child"),
@@ -26,9 +26,9 @@ _NUMBERED = re.compile(r"(.*[^\W\d_])[ _.]?1\n\1[ _.]?2|(.+)[ _.]a\n\2[ _.]b|(.{
 
 
 def node_columns(names: list[str]) -> tuple[tuple[int, int] | None, bool]:
-    """Return the columns that a header names as the nodes', and whether it does so outright."""
+    """Return the columns that a header names as the nodes', and whether it does so explicitly."""
     names = [name[:100].lower() for name in names]
-    for pair in (*_OUTRIGHT_PAIRS, *_LIKELY_PAIRS):
+    for pair in (*_EXPLICIT_PAIRS, *_LIKELY_PAIRS):
         for ending in ("", r"[\W_]*(node)?[\W_]?(id)?", r"[\W_]*(node)?[\W_]?(name|label)"):
             patterns = [re.compile(f"({words}){ending}") for words in pair]
             found = [
@@ -37,7 +37,7 @@ def node_columns(names: list[str]) -> tuple[tuple[int, int] | None, bool]:
             ]
             if len(found[0]) == len(found[1]) == 1:
                 one, other = sorted(found[0] + found[1])
-                return (one, other), pair in _OUTRIGHT_PAIRS
+                return (one, other), pair in _EXPLICIT_PAIRS
     for column, pair in enumerate(itertools.pairwise(names)):
         # "PC1" and "PC2" are no pair if there is a "PC3".
         if _NUMBERED.fullmatch("\n".join(pair)) and f"{pair[0][:-1]}3" not in names:

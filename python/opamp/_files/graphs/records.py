@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._files.graphs.layout import Layout
+from opamp._files.graphs.layout import EdgeLayout
 from opamp._files.graphs.name_arrays import WORD_BYTES, number_arrays
 from opamp._files.graphs.nodes import number_integers, number_names
 from opamp._files.text.decoding import blocks
@@ -38,7 +38,7 @@ class _Fields(NamedTuple):
     weights: list[str]
 
 
-def read_records(text: str, layout: Layout, report: Report) -> Edges:
+def read_records(text: str, layout: EdgeLayout, report: Report) -> Edges:
     """Return the edges in the file's order."""
     begin = 0
     for _ in range(layout.first - 1):
@@ -61,7 +61,7 @@ def read_records(text: str, layout: Layout, report: Report) -> Edges:
     return Edges(ends, weights, labels)
 
 
-def _read_integers(parts: Iterable[str], layout: Layout) -> Edges | None:
+def _read_integers(parts: Iterable[str], layout: EdgeLayout) -> Edges | None:
     """Return None unless every node is an integer that NumPy reads exactly."""
     ids, weights = [], []
     for block in (_without_comments(part, layout) for part in parts):
@@ -81,7 +81,7 @@ def _read_integers(parts: Iterable[str], layout: Layout) -> Edges | None:
     return Edges(ends, None if layout.weight is None else values, labels)
 
 
-def _split_at_once(parts: Iterable[str], layout: Layout, kind: str) -> _Fields | None:
+def _split_at_once(parts: Iterable[str], layout: EdgeLayout, kind: str) -> _Fields | None:
     """Return what `_split_by_line` would, or None if any line is out of the ordinary."""
     arrays, weights, length = [], [], 2 * WORD_BYTES
     for block in (_without_comments(part, layout) for part in parts):
@@ -94,7 +94,7 @@ def _split_at_once(parts: Iterable[str], layout: Layout, kind: str) -> _Fields |
             if records is None or len(records) != len(lines):
                 return None
             names = _nodes(records).ravel()
-            # NumPy cuts a name that is too long without a word.
+            # NumPy silently truncates a name that is too long.
             if not names.view(f"u{names.itemsize // length}")[length - 1 :: length].any():
                 break
             length *= 2
@@ -110,7 +110,7 @@ def _split_at_once(parts: Iterable[str], layout: Layout, kind: str) -> _Fields |
         return None
     nodes, spellings = numbered
     trimmed = list(map(str.strip, spellings))
-    # After a space, a quote opens a name for the other reader, and not for NumPy.
+    # After a space, a quote opens a name for `_split_by_line`, but not for NumPy.
     if not all(trimmed) or '"' in "".join(trimmed):
         return None
     if trimmed != spellings:
@@ -120,12 +120,12 @@ def _split_at_once(parts: Iterable[str], layout: Layout, kind: str) -> _Fields |
     return _Fields(nodes, trimmed, weights)
 
 
-def _split_by_line(parts: Iterable[str], layout: Layout) -> _Fields:
+def _split_by_line(parts: Iterable[str], layout: EdgeLayout) -> _Fields:
     places: dict[str, int] = {}
     nodes, weights, above = array("q"), [], layout.first - 1
     for block in parts:
         for number, line in layout.content(block):
-            source, target, *weight = layout.pick(above + number, line)
+            source, target, *weight = layout.edge_fields(above + number, line)
             nodes.append(places.setdefault(source, len(places)))
             nodes.append(places.setdefault(target, len(places)))
             weights += weight
@@ -133,7 +133,7 @@ def _split_by_line(parts: Iterable[str], layout: Layout) -> _Fields:
     return _Fields(np.array(nodes), list(places), weights)
 
 
-def _ordinary_lines(block: str, layout: Layout) -> list[str]:
+def _ordinary_lines(block: str, layout: EdgeLayout) -> list[str]:
     """Return the lines that are not empty, or none if NumPy would split them wrongly."""
     if "{" in block and layout.has_attributes:
         block = _without_attributes(block, layout.delimiter)
@@ -148,7 +148,7 @@ def _ordinary_lines(block: str, layout: Layout) -> list[str]:
     return lines
 
 
-def _without_comments(block: str, layout: Layout) -> str:
+def _without_comments(block: str, layout: EdgeLayout) -> str:
     # One character is found many times faster than two.
     if "#" in block or "%" in block or ("/" in block and "//" in block):
         return "\n".join(line for _, line in layout.content(block))
@@ -170,7 +170,7 @@ def _nodes(records: NDArray[Any]) -> NDArray[Any]:
     return np.column_stack([records["source"], records["target"]])
 
 
-def _load(lines: list[str], layout: Layout, node: str, weight: str) -> NDArray[Any] | None:
+def _load(lines: list[str], layout: EdgeLayout, node: str, weight: str) -> NDArray[Any] | None:
     """Return records with nodes and weights of these types, or None if a line does not fit."""
     source, target = layout.ends
     taken = {source: ("source", node), target: ("target", node), layout.weight: ("weight", weight)}
@@ -186,7 +186,7 @@ def _load(lines: list[str], layout: Layout, node: str, weight: str) -> NDArray[A
 
 
 def _has_padded_number(block: str) -> bool:
-    """Tell whether a field begins as 007 does, which an integer would not remember."""
+    """Tell whether a field begins as 007 does, whose zeros an integer would lose."""
     codes = np.frombuffer(f" {block} ".encode(), np.uint8)
     digit = codes - np.uint8(ord("0")) < 10
     zeros = np.flatnonzero((codes[1:-1] == ord("0")) & digit[2:] & ~digit[:-2])

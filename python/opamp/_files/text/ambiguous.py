@@ -5,10 +5,10 @@ A message suggests another reading only after trying it, so that the advice can 
 
 from collections.abc import Callable
 
-from opamp._files.graphs.edge_list import outright_header, parse_edges
-from opamp._files.graphs.header import Header
+from opamp._files.graphs.edge_list import explicit_header, parse_edges
+from opamp._files.graphs.header import EdgeHeader
 from opamp._files.notices import USE_PCA, MatrixReading, TableReading
-from opamp._files.request import Request
+from opamp._files.request import Request, prefixed_errors
 from opamp._files.text.decoding import read_text
 from opamp._files.text.samples.read import parse_samples
 from opamp._files.text.square.labels import NotSquareError
@@ -37,10 +37,8 @@ def read_unknown_matrix(request: Request) -> MatrixReading:
     if _accepts(parse_edges, text):
         square = "; if it is a square table, give the format csv" * _accepts(parse_table, text)
         raise ValueError(f"{_UNKNOWN}, and its text leaves a doubt: {_USE_EDGES}{square}")
-    try:
+    with prefixed_errors(f"{_UNKNOWN}, and it is neither edges nor csv: "):
         return _square(text, report)
-    except ValueError as error:
-        raise ValueError(f"{_UNKNOWN}, and it is neither edges nor csv: {error}") from None
 
 
 def read_unknown_table(request: Request) -> TableReading:
@@ -52,17 +50,13 @@ def read_unknown_table(request: Request) -> TableReading:
             f"{_UNKNOWN}, and its text leaves a doubt: {table}if it lists a graph's edges, give "
             "the format edges to `opamp eig` or opamp.load_matrix"
         )
-    try:
+    with prefixed_errors(f"{_UNKNOWN}, and it is not csv: "):
         return parse_samples(text, report)
-    except ValueError as error:
-        raise ValueError(f"{_UNKNOWN}, and it is not csv: {error}") from None
 
 
 def _unknown_text(path: str) -> str:
-    try:
+    with prefixed_errors(f"{_UNKNOWN}, nor do its first bytes: "):
         return read_text(path)
-    except ValueError as error:
-        raise ValueError(f"{_UNKNOWN}, nor do its first bytes: {error}") from None
 
 
 def _square(text: str, report: Report) -> MatrixReading:
@@ -71,24 +65,24 @@ def _square(text: str, report: Report) -> MatrixReading:
     except NotSquareError as error:
         advice = [_USE_EDGES] * _accepts(parse_edges, text)
         advice += [USE_PCA] * _accepts(parse_samples, text)
-        if not advice and (fault := _fault(parse_edges, text)) and error.may_be_edges:
-            advice = [f"as a list of edges, {fault}"]
+        if not advice and (cause := _parse_error(parse_edges, text)) and error.may_be_edges:
+            advice = [f"as a list of edges, {cause}"]
         raise ValueError("; ".join([str(error), *advice])) from None
 
 
 def _named_edges(text: str, report: Report) -> MatrixReading | None:
-    header = outright_header(text)
+    header = explicit_header(text)
     return None if header is None or _is_matrix(text, header) else parse_edges(text, report)
 
 
-def _is_matrix(text: str, header: Header) -> bool:
+def _is_matrix(text: str, header: EdgeHeader) -> bool:
     """Tell whether "source" and "target" are merely two of a symmetric matrix's labels."""
     if header.has_only_edge_names():
         return False
     labels = {row[0] for row in header.rows if row} - {""}
     if labels and labels <= set(header.names):
         return True
-    # Two edges of a path are a symmetric square beside a third column, yet label no matrix.
+    # The nodes of two edges in a path form a symmetric 2 × 2 block, which is not a matrix.
     if len(header.rows) == len(header.ends) < len(header.names):
         return False
     try:
@@ -100,20 +94,19 @@ def _is_matrix(text: str, header: Header) -> bool:
 
 
 def _accepts(parse: Callable[[str, Report], object], text: str) -> bool:
-    return _fault(parse, text) is None
+    return _parse_error(parse, text) is None
 
 
-def _fault(parse: Callable[[str, Report], object], text: str) -> str | None:
+def _parse_error(parse: Callable[[str, Report], object], text: str) -> str | None:
     """Return why `parse` refuses the text, or the start of a long one."""
     cut = text.find("\n", _TRIAL_LENGTH) + 1
     trials = [text[:cut], text[text.find("\n") + 1 : cut]] if cut else [text]
-    faults = []
-    # A first line may count what the whole file holds.
+    errors = []
+    # A first line may count what the whole file holds, so the second trial leaves it out.
     for trial in trials:
         try:
             parse(trial, ignore_progress)
-        except ValueError as error:
-            faults.append(str(error))
-        else:
             return None
-    return faults[0]
+        except ValueError as error:
+            errors.append(str(error))
+    return errors[0]

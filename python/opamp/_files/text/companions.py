@@ -3,16 +3,15 @@
 import os
 from collections.abc import Callable, Iterator
 
+from opamp._files.request import prefixed_errors
 from opamp._files.text.decoding import lines, read_text
 
 
 def records(path: str, split: Callable[[str], list[str]], fewest: int) -> Iterator[list[str]]:
     """Yield the fields of each line that is not blank. All must have as many as the first."""
     name = os.path.basename(path)
-    try:
+    with prefixed_errors(f"in {name!r}, "):
         text = read_text(path)
-    except ValueError as error:
-        raise ValueError(f"in {name!r}, {error}") from None
     width = None
     for number, line in enumerate(lines(text), 1):
         if not line or line.isspace():

@@ -52,7 +52,7 @@ def read_text(path: str) -> str:
 
 
 def read_head(path: str) -> str:
-    """Return the first lines as far as they can be read, leaving any fault to `read_text`."""
+    """Return the first lines as far as they can be read, leaving any error to `read_text`."""
     import zlib
 
     with open(path, "rb") as file:

@@ -44,5 +44,5 @@ def name_words(name: str) -> str:
     """Return a name in lower case, with a space between its words."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     words = re.findall(r"[^\W_]+", parted.lower())
-    # Only a number sign, of all marks, is as good as no name.
+    # A lone # counts as no name, unlike other punctuation.
     return " ".join(words) if words or name == "#" else name

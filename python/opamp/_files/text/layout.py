@@ -61,7 +61,11 @@ def split_rows(
     """Return a table's rows, those of empty cells included, and its delimiter."""
     delimiter, text = find_delimiter(text, content)
     refuse_matrix_market(text)
-    rows, above = read_rows(lines(text, report), delimiter), []
+    remaining = lines(text, report)
+    # A square matrix has words only in its labels, whose quotes cost `read_rows` nothing.
+    if content != "square" and '"' in text:
+        remaining = (_without_needless_quotes(line, delimiter) for line in remaining)
+    rows, above = read_rows(remaining, delimiter), []
     for row in rows:
         above.append(row)
         if row.width:
@@ -179,3 +183,13 @@ def _by_majority(text: str) -> str:
         if 2 * len(having) >= len(sample) and not all(map(unlikely.fullmatch, having)):
             return delimiter
     return " "
+
+
+def _without_needless_quotes(line: str, delimiter: str) -> str:
+    """Drop the quotes that R puts around every word, as they would slow the numbers beside them."""
+    parts = f"{delimiter}{line}{delimiter}".split('"')
+    needless = len(parts) % 2 and all(
+        inside and delimiter not in inside and before[-1:] == delimiter == after[:1]
+        for before, inside, after in zip(parts[::2], parts[1::2], parts[2::2], strict=False)
+    )
+    return line.replace('"', "") if needless else line

@@ -52,7 +52,7 @@ def with_ascii_minus(text: str) -> str:
     return text
 
 
-def plain(cell: str, decimal: str) -> str | None:
+def respelt(cell: str, decimal: str) -> str | None:
     """Respell a number for `float`, keeping its digits. Return None if the cell is no number."""
     match = _NUMERALS[decimal].fullmatch(with_ascii_minus(cell.strip()))
     if match is None:
@@ -64,7 +64,7 @@ def plain(cell: str, decimal: str) -> str | None:
 
 def is_number(cell: str) -> bool:
     """Tell whether the cell is a number with either decimal mark."""
-    return plain(cell, ".") is not None or plain(cell, ",") is not None
+    return respelt(cell, ".") is not None or respelt(cell, ",") is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -73,7 +73,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_entry(cell: str) -> bool:
-    """Tell whether the cell stands for a number, be it a missing or an infinite one."""
+    """Tell whether the cell stands for a number, which may be missing or infinite."""
     return is_number(cell) or is_missing(cell) or _INFINITE.fullmatch(cell) is not None
 
 
@@ -87,18 +87,18 @@ def read_numbers(
 ) -> tuple[Floats, str]:
     """Return the finite numbers in equally wide rows, and their decimal mark.
 
-    `separator` joins each row's cells, `delimiter` is the file's, and `place` words a cell's
+    `separator` joins each row's cells, `delimiter` is the file's, and `place` describes a cell's
     position for an error.
     """
     decimal = decimal_mark(rows, separator, delimiter, place)
-    numbers = _read_quickly(rows, separator, decimal, report)
+    numbers = _read_with_numpy(rows, separator, decimal, report)
     if numbers is None:
         numbers = np.empty((len(rows), rows[0].count(separator) + 1))
         for index, row in enumerate(_reporting(rows, report)):
             for column, cell in enumerate(row.split(separator)):
-                numbers[index, column] = value = float(plain(cell, decimal) or "nan")
+                numbers[index, column] = value = float(respelt(cell, decimal) or "nan")
                 if not math.isfinite(value):
-                    cause = fault(cell.strip(), decimal, if_missing)
+                    cause = diagnose(cell.strip(), decimal, if_missing)
                     raise ValueError(f"{place(index, column)} {cause}")
     return numbers, decimal
 
@@ -109,14 +109,14 @@ def _reporting(rows: Sequence[str], report: Report) -> Iterator[str]:
         yield row
 
 
-def _read_quickly(
+def _read_with_numpy(
     rows: Sequence[str], separator: str, decimal: str, report: Report
 ) -> Floats | None:
     if decimal == ",":
         if any("." in row for row in rows):
             return None
         rows = [row.replace(",", ".") for row in rows]
-    # NumPy would pass over an empty row.
+    # NumPy would skip an empty row.
     if not all(row and not row.isspace() for row in rows):
         return None
     try:
@@ -131,7 +131,7 @@ def _read_quickly(
     return numbers if np.isfinite(numbers).all() else None
 
 
-def shown_mark(text: str) -> str | None:
+def unambiguous_mark(text: str) -> str | None:
     """Return the decimal mark, if a number in the text can be read in only one way."""
     return next((mark for mark, pattern in _SHOWS_DECIMAL.items() if pattern.search(text)), None)
 
@@ -145,7 +145,7 @@ def decimal_mark(
     if not commas and (delimiter not in ";\t" or not any("." in row for row in rows)):
         return "."
     for row in rows:
-        if mark := shown_mark(row):
+        if mark := unambiguous_mark(row):
             return mark
     if commas and delimiter == ";":
         return ","
@@ -167,11 +167,11 @@ def decimal_mark(
     return "."
 
 
-def fault(cell: str, decimal: str, if_missing: str = IF_MISSING) -> str:
+def diagnose(cell: str, decimal: str, if_missing: str = IF_MISSING) -> str:
     """Say why a cell is not a finite number, and what to do."""
     if is_missing(cell):
         return f"is {f'missing ({excerpt(cell)})' if cell else 'empty'}; {if_missing}"
-    if plain(cell, decimal) is not None or _INFINITE.fullmatch(cell):
+    if respelt(cell, decimal) is not None or _INFINITE.fullmatch(cell):
         return f"is {excerpt(cell)}, which is infinite in float64; fill in a finite number"
     if is_number(cell):
         return f"is {excerpt(cell)}, but other numbers have the decimal mark {decimal!r}; use one"
@@ -180,7 +180,7 @@ def fault(cell: str, decimal: str, if_missing: str = IF_MISSING) -> str:
 
 def cell_values(cells: Sequence[str]) -> Floats:
     """Return the numbers in a few cells, with either decimal mark, and NaN for other cells."""
-    return np.array([float(plain(cell, ".") or plain(cell, ",") or "nan") for cell in cells])
+    return np.array([float(respelt(cell, ".") or respelt(cell, ",") or "nan") for cell in cells])
 
 
 def even_step(values: Floats) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from opamp._files.text.numerals import is_missing
 
-#: Joins cells that may themselves hold the file's delimiter. `read_text` lets none through.
+#: Joins cells that may themselves hold the file's delimiter. `read_text` refuses a file with one.
 JOINER = "\0"
 #: Enough rows to outvote titles, notes and a few faults.
 SAMPLED_ROWS = 40
@@ -105,7 +105,7 @@ def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     mark = re.escape(delimiter)
     quoted_label = re.compile(rf'"([^"]*)"{mark}')
     unclosed = re.compile(rf'(?:^|{mark}) *"(?:[^"]|"")*\Z')
-    numbered = enumerate((_without_needless_quotes(line, delimiter) for line in lines), 1)
+    numbered = enumerate(lines, 1)
     for number, line in numbered:
         if delimiter == " ":
             line = line.strip()
@@ -136,15 +136,3 @@ def read_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         width = len(_without_blank_end(cells))
         first = cells[0] if cells else ""
         yield Row(number, first, JOINER.join(cells[1:]), JOINER, width, span - width)
-
-
-def _without_needless_quotes(line: str, delimiter: str) -> str:
-    """Drop the quotes that R puts around every word, as they would slow the numbers beside them."""
-    if '"' not in line:
-        return line
-    parts = f"{delimiter}{line}{delimiter}".split('"')
-    needless = len(parts) % 2 and all(
-        inside and delimiter not in inside and before[-1:] == delimiter == after[:1]
-        for before, inside, after in zip(parts[::2], parts[1::2], parts[2::2], strict=False)
-    )
-    return line.replace('"', "") if needless else line

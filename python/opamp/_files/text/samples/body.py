@@ -15,7 +15,7 @@ def find_body(rows: list[Row], header: Row | None, grid: Grid) -> tuple[list[Row
     notices: list[str] = []
     if header is not None and (repeats := {row.line for row in body if _repeats(row, header)}):
         body = [row for row in body if row.line not in repeats]
-        notices.append(f"left out the header's repeats, at {name_lines(sorted(repeats))}")
+        notices.append(f"left out the header's repeats, at {_name_lines(sorted(repeats))}")
     end = next((end for end in range(len(body), 0, -1) if grid.is_data(body[end - 1])), 0)
     if not end:
         raise ValueError("it has no rows of numbers below its header")
@@ -27,7 +27,8 @@ def find_body(rows: list[Row], header: Row | None, grid: Grid) -> tuple[list[Row
         if _is_broken_row(row, grid):
             raise grid.ragged(row, model, last=row is body[-1])
     if notes := [row for row in body[end:] if row.width]:
-        notice = f"left out the notes below the table, at {name_lines([row.line for row in notes])}"
+        numbers = [row.line for row in notes]
+        notice = f"left out the notes below the table, at {_name_lines(numbers)}"
         doubtful = any(grid.fits(row) and not _is_prose(row.cell(grid.first)) for row in notes)
         notices.append(Caution(notice) if doubtful else notice)
         body = body[:end]
@@ -49,15 +50,15 @@ def without_blank_rows(body: list[Row], labelled: bool) -> tuple[list[int], list
     end = filled[-1] + 1
     notices: list[str] = []
     if inner := [row.line for row in body[:end] if not row.width]:
-        notices.append(f"took the empty cells of {name_lines(inner)} as samples with no data")
+        notices.append(f"took the empty cells of {_name_lines(inner)} as samples with no data")
     if last := [row.line for row in body[end:]]:
         notices.append(
-            Caution(f"left out the empty {name_lines(last)} at the end; NA would mark a sample")
+            Caution(f"left out the empty {_name_lines(last)} at the end; NA would mark a sample")
         )
     return list(range(end)), notices
 
 
-def name_lines(numbers: list[int]) -> str:
+def _name_lines(numbers: list[int]) -> str:
     """Return "line 3" or "lines 3, 5"."""
     return f"line{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from opamp._files.notices import Caution, column_title, excerpt, listed
 from opamp._files.text.labels import PERHAPS_LABEL, name_words, names_ids, names_labels
-from opamp._files.text.numerals import fault, is_entry, is_number
+from opamp._files.text.numerals import diagnose, is_entry, is_number
 from opamp._files.text.rows import Row
 from opamp._support.types import Floats
 
 # Codes such as tickets and chromosomes mix words with numbers. Fewer words than these are typos.
 _FEWEST_WORDS_IN_CODES = 5
 _LEAST_SHARE_OF_WORDS_IN_CODES = 0.2
-# Accountants' negatives and detection limits are numbers that we do not read, and no codes.
+# Accountants' negatives and detection limits are numbers that we do not read, not codes.
 _MISSPELT_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[<>≤≥]=? ?[\d.,]+")
-# Prices and measurements with their units differ from row to row, yet name none.
+# Prices and measurements with their units differ from row to row, but are not labels.
 _QUANTITY = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?[$€£¥]|-?\d*[.,]\d+ ?[^\d\s]+")
 # Fewer whole numbers than these may count up, or merely rise, by chance.
 _FEWEST_COUNTING = 5
@@ -82,7 +82,7 @@ class _Columns:
         return f"{self.title(column)} with {excerpt(row.cell(column))} at line {row.line}"
 
     def used_columns(self) -> list[int]:
-        """Return the columns that are more than margins, or gaps in the header too."""
+        """Return the columns, without the margins and those that are empty in the header too."""
         used = [
             column
             for column, counts in enumerate(zip(self._numbers, self._words, strict=True))
@@ -138,7 +138,7 @@ class _Columns:
             cell = row.cell(column)
             advice = "" if is_number(cell) else ", or write NA if it is missing"
             raise ValueError(
-                f"line {row.line}, {self.title(column)} {fault(cell, self._decimal)}{advice}"
+                f"line {row.line}, {self.title(column)} {diagnose(cell, self._decimal)}{advice}"
             )
         unnamed = self._names and not self._names[column]
         if unnamed and 0 < 2 * self._numbers[column] <= len(self._body):

@@ -1,7 +1,6 @@
 """Find where a table begins, and the row that names its columns."""
 
 import itertools
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +27,7 @@ _FAR_IN_RANGES = 10
 
 
 @dataclass(frozen=True)
-class Top:
+class TableStart:
     """The header, with a cell over each column, and the index of the first row of data."""
 
     header: Row | None
@@ -36,7 +35,7 @@ class Top:
     notices: tuple[str, ...] = ()
 
 
-def find_top(rows: list[Row], grid: Grid, delimiter: str) -> Top:
+def find_start(rows: list[Row], grid: Grid, delimiter: str) -> TableStart:
     """Find a header of words above the numbers, or else see if the first numbers are one."""
     _refuse_possible_decimals(rows, grid, delimiter)
     above = list(itertools.takewhile(lambda row: not grid.is_filled(row), rows[:_MOST_LINES_ABOVE]))
@@ -48,7 +47,7 @@ def find_top(rows: list[Row], grid: Grid, delimiter: str) -> Top:
     plain = {index: row for index, row in headers.items() if not above[index].is_comment}
     if headers:
         return _best_header(plain or dict([headers.popitem()]), grid)
-    return _without_worded_header(rows, grid)
+    return _find_numeric_header(rows, grid)
 
 
 def _refuse_possible_decimals(rows: list[Row], grid: Grid, delimiter: str) -> None:
@@ -71,7 +70,8 @@ def _as_header(row: Row, rows: list[Row], grid: Grid, delimiter: str) -> Row | N
             return None
         row = row._replace(first=row.first.lstrip("# "))
     elif grid.is_one_short(row) and _has_row_names(rows, grid):
-        row = _with_corner(row)
+        # R leaves out the cell above the row names.
+        row = row.with_cells(["", *row.padded()])
     if not grid.fits(row) or row.width <= min(grid.first + 1, grid.width - 1):
         return None
     cells = [cell for cell in grid.numeric_cells(row) if cell]
@@ -79,12 +79,6 @@ def _as_header(row: Row, rows: list[Row], grid: Grid, delimiter: str) -> Row | N
     if numbers and (words <= numbers or len(set(cells)) < len(cells)):
         return None
     return row if words and 2 * len(cells) >= len(grid.numeric) else None
-
-
-def _with_corner(row: Row) -> Row:
-    """Add the cell above the row names, which R leaves out."""
-    rest = row.separator.join([row.first, row.rest][: row.width])
-    return row._replace(first="", rest=rest, width=row.width + 1)
 
 
 def _has_row_names(rows: list[Row], grid: Grid) -> bool:
@@ -95,36 +89,37 @@ def _has_row_names(rows: list[Row], grid: Grid) -> bool:
     return all(map(str.isdecimal, cells)) and bool((np.diff(cell_values(cells)) > 0).all())
 
 
-def _best_header(headers: dict[int, Row], grid: Grid) -> Top:
+def _best_header(headers: dict[int, Row], grid: Grid) -> TableStart:
     """Choose the row with the most names. Others may give units, or group the columns."""
     names = {index: {*grid.numeric_cells(row)} - {""} for index, row in headers.items()}
     best = max(headers, key=lambda index: len(names[index]))
     header, begin = headers[best], best + 1
     notices: list[str] = []
-    # A row with one word or any number is data, whose spoilt cell must be reported.
+    # A row with one word or any number is data, whose invalid cell must be reported.
     while begin in headers and _is_second_header(grid.numeric_cells(headers[begin])):
         line, begin = headers[begin].line, begin + 1
         notices.append(Caution(f"left out line {line}, which has words below the header's"))
     if any(map(is_number, names[best])) and not names_labels(header.cell(grid.first)):
         notices.append(Caution(f"took line {header.line} as the header, though it has numbers"))
-    return Top(header, begin, tuple(notices))
+    return TableStart(header, begin, tuple(notices))
 
 
 def _is_second_header(cells: list[str]) -> bool:
     return sum(not is_entry(cell) for cell in cells) > 1 and not any(map(is_number, cells))
 
 
-def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
+def _find_numeric_header(rows: list[Row], grid: Grid) -> TableStart:
+    """Take the first row of numbers as the header or as data, with a notice if in doubt."""
     begin = next(index for index, row in enumerate(rows) if grid.is_data(row))
     above = [row for row in rows[:begin] if row.width and not row.is_comment]
     if above and grid.is_one_short(above[-1]) and all(map(is_number, above[-1].cells())):
         names = above[-1].cells()
         if grid.first not in grid.numeric and len(set(names)) == len(names):
-            return Top(_with_corner(above[-1]), begin)
+            return TableStart(above[-1].with_cells(["", *above[-1].padded()]), begin)
     first = rows[begin]
     below = list(itertools.islice(filter(grid.is_data, rows[begin + 1 :]), _COMPARED_ROWS))
-    if below and (notice := _judge_as_header(first, below, grid)):
-        return Top(first, begin + 1, (notice,))
+    if below and (notice := _numeric_header_notice(first, below, grid)):
+        return TableStart(first, begin + 1, (notice,))
     notices: list[str] = []
     above = [row for row in above if not _gives_size(row, len(rows) - begin)]
     for row in above:
@@ -137,7 +132,7 @@ def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
                 f"number for each of the {grid.width} columns"
             )
         )
-    if _stands_apart(first, below, grid):
+    if _is_outlier(first, below, grid):
         notices.append(
             Caution(
                 f"took line {first.line} as data, though it is far from the rows below; if it is a "
@@ -150,12 +145,12 @@ def _without_worded_header(rows: list[Row], grid: Grid) -> Top:
             Caution(notice) if below and _could_be_ids(first, below[0], grid) else notice
         )
     # With no title above them, rows of empty cells may be the first samples.
-    return Top(
+    return TableStart(
         None, begin if any(row.width for row in rows[:begin]) or grid.first else 0, tuple(notices)
     )
 
 
-def _stands_apart(row: Row, below: list[Row], grid: Grid) -> bool:
+def _is_outlier(row: Row, below: list[Row], grid: Grid) -> bool:
     """Tell whether most of a row's numbers lie far outside those of the next few rows."""
     if len(below) < _COMPARED_ROWS:
         return False
@@ -178,11 +173,11 @@ def _gives_size(row: Row, height: int) -> bool:
     return row.width <= 2 and row.first == str(height)
 
 
-def _judge_as_header(row: Row, below: list[Row], grid: Grid) -> str | None:
-    """Return the notice that a row of numbers names the columns, or None if it is data."""
+def _numeric_header_notice(row: Row, below: list[Row], grid: Grid) -> str | None:
+    """Return a notice if a row of numbers names the columns, or None if it is data."""
     columns = [column for column in grid.numeric if column != grid.first]
     names = [row.cell(column) for column in columns]
-    if not names or not all(names) or max(Counter(names).values()) > 1:
+    if not names or not all(names) or len(set(names)) < len(names):
         return None
     corner, sides = row.cell(grid.first), [other.cell(grid.first) for other in below]
     if is_number(corner):

@@ -10,9 +10,9 @@ from opamp._files.text.numerals import (
     decimal_mark,
     is_missing,
     is_number,
-    plain,
-    shown_mark,
+    respelt,
     simple_number,
+    unambiguous_mark,
     with_ascii_minus,
 )
 from opamp._files.text.rows import JOINER, Row, sample_of
@@ -23,10 +23,10 @@ from opamp._support.types import Floats
 
 # A block that NumPy refuses is searched in Python, which takes some milliseconds at this size.
 _BLOCK_BYTES = 1 << 18
-# So many numbers like 1.234, with none like 0.5 or 1.234.567, are as good as all of them.
-_MOST_UNSURE_NUMBERS = 20_000
-# Classes and flags repeat, and are worked out once.
-_REMEMBERED_CELLS = 4096
+# Stop looking for a number like 0.5 or 1.234.567 after this many like 1.234.
+_MOST_AMBIGUOUS_NUMBERS = 20_000
+# Classes and flags repeat, so their conversions are cached.
+_CACHED_CELLS = 4096
 # Stands for a point while commas are made into points, so that NumPy refuses its cell.
 _HIDDEN_POINT = "\1"
 
@@ -35,7 +35,7 @@ def read_cells(body: list[Row], width: int, decimal: str, report: Report) -> Flo
     """Return the numbers, with NaN for a missing cell and infinity for any other, such as text."""
     check_dense_fits((len(body), width))
     values = np.empty((len(body), width))
-    parser = _Parser(decimal, width)
+    parser = _CellParser(decimal, width)
     for rows in row_blocks(len(body), width, _BLOCK_BYTES):
         report(rows.start / len(body), "parsing")
         values[rows] = parser.parse([_padded(row, width) for row in body[rows]])
@@ -47,26 +47,26 @@ def find_decimal_mark(body: list[Row], delimiter: str) -> str:
     # Points can separate thousands only in a file that a spreadsheet gave semicolons or tabs.
     if delimiter not in ";\t" and not any(map(_has_inner_comma, body)):
         return "."
-    unsure = []
+    ambiguous = []
     for line, column, cell in _marked_numbers(body):
-        if mark := shown_mark(cell):
+        if mark := unambiguous_mark(cell):
             return mark
-        unsure.append((line, column, cell))
-        if len(unsure) == _MOST_UNSURE_NUMBERS:
+        ambiguous.append((line, column, cell))
+        if len(ambiguous) == _MOST_AMBIGUOUS_NUMBERS:
             break
     # Whole numbers in the same columns show that three decimals are no fixed format.
-    columns = {column for _, column, _ in unsure}
-    unsure += [
+    columns = {column for _, column, _ in ambiguous}
+    ambiguous += [
         (row.line, column, cell)
         for row in sample_of(body)
         for column, cell in enumerate(row.cells())
         if column in columns and cell.lstrip("-").isdecimal()
     ]
     return decimal_mark(
-        [cell for *_, cell in unsure],
+        [cell for *_, cell in ambiguous],
         JOINER,
         delimiter,
-        lambda index, _: f"line {unsure[index][0]}, column {unsure[index][1] + 1}",
+        lambda index, _: f"line {ambiguous[index][0]}, column {ambiguous[index][1] + 1}",
     )
 
 
@@ -88,15 +88,15 @@ def _padded(row: Row, width: int) -> str:
     return f"{JOINER}{row.first}{rest}{JOINER * (width - max(row.width, 1) + 1)}"
 
 
-class _Parser:
-    """Learns from each block that NumPy refuses, so that it can take the later ones whole."""
+class _CellParser:
+    """Notes the missing words and text columns of a block that NumPy refuses, for later blocks."""
 
     def __init__(self, decimal: str, width: int) -> None:
         self._decimal = decimal
-        # NumPy would pass over an empty row, and not refuse it.
+        # NumPy would skip an empty row, and not refuse it.
         self._missing_spellings = {""} if width == 1 else set()
-        self._awkward_columns: set[int] = set()
-        self._convert = functools.lru_cache(_REMEMBERED_CELLS)(self._value)
+        self._converted_columns: set[int] = set()
+        self._convert = functools.lru_cache(_CACHED_CELLS)(self._value)
 
     def parse(self, rows: list[str]) -> Floats:
         """Return the values of padded rows."""
@@ -121,7 +121,7 @@ class _Parser:
             [line[1:-1] for line in text.split("\n")],
             delimiter=JOINER,
             comments=None,
-            converters=dict.fromkeys(self._awkward_columns, self._convert),
+            converters=dict.fromkeys(self._converted_columns, self._convert),
             encoding=None,
             ndmin=2,
         )
@@ -133,11 +133,13 @@ class _Parser:
                     if math.isnan(self._convert(cell)):
                         self._missing_spellings.add(cell)
                     else:
-                        self._awkward_columns.add(column)
+                        self._converted_columns.add(column)
 
     def _value(self, cell: str) -> float:
         if (number := simple_number(cell)) is not None:
             return number
         if self._decimal == ",":
             cell = cell.replace(".", ",").replace(_HIDDEN_POINT, ".")
-        return math.nan if is_missing(cell.strip()) else float(plain(cell, self._decimal) or "inf")
+        if is_missing(cell.strip()):
+            return math.nan
+        return float(respelt(cell, self._decimal) or "inf")

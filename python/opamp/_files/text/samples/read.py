@@ -11,7 +11,7 @@ from opamp._files.text.layout import split_rows
 from opamp._files.text.samples.body import find_body, without_blank_rows
 from opamp._files.text.samples.columns import sort_columns
 from opamp._files.text.samples.grid import find_grid
-from opamp._files.text.samples.header import find_top
+from opamp._files.text.samples.header import find_start
 from opamp._files.text.samples.numbers import find_decimal_mark, read_cells
 from opamp._matrices.loaded import LoadedTable
 from opamp._support.memory import check_dense_fits
@@ -37,14 +37,14 @@ def parse_samples(text: str, report: Report) -> TableReading:
     unfinished = None if text.endswith("\n") else rows[-1]
     del text
     grid = find_grid(rows)
-    top = find_top(rows, grid, delimiter)
-    body, body_notices = find_body(rows[top.begin :], top.header, grid)
+    start = find_start(rows, grid, delimiter)
+    body, body_notices = find_body(rows[start.begin :], start.header, grid)
     decimal = find_decimal_mark(body, delimiter)
     values = read_cells(body, grid.width, decimal, stage(report, _SPLITTING_SHARE, 1.0))
-    names = None if top.header is None else top.header.padded(grid.width)
+    names = None if start.header is None else start.header.padded(grid.width)
     labels, data, column_notices = sort_columns(body, names, values, decimal)
     kept, blank_notices = without_blank_rows(body, labels is not None)
-    notices = [*top.notices, *body_notices, *column_notices, *blank_notices]
+    notices = [*start.notices, *body_notices, *column_notices, *blank_notices]
 
     if (len(kept), len(data)) != values.shape:
         check_dense_fits((len(kept), len(data)))

@@ -18,14 +18,17 @@ from opamp._files.text.numerals import (
     is_entry,
     is_missing,
     is_number,
-    plain,
     read_numbers,
+    respelt,
 )
 from opamp._files.text.rows import JOINER, Row
 from opamp._files.text.square.rounding import average_rounded_pairs
 from opamp._matrices.loaded import LoadedMatrix
 from opamp._support.progress import Report
 from opamp._support.types import Floats
+
+# A leading block of this size shows whether a matrix is symmetric, and how large its entries are.
+_BLOCK = 200
 
 
 class NotSquareError(ValueError):
@@ -39,7 +42,7 @@ class NotSquareError(ValueError):
 def labelled_matrix(
     header: Row | None, body: list[Row], delimiter: str, report: Report
 ) -> LoadedMatrix:
-    """Read equally wide rows. The first may yet be a header, of numbers."""
+    """Read equally wide rows, of which the first may still be a header of numbers."""
     width = body[0].width
     named = 2 * sum(not is_entry(row.first) for row in body[-20:]) > len(body[-20:])
     if _begins_with_header(header, body, named):
@@ -55,9 +58,9 @@ def labelled_matrix(
     if header is not None and columns is not None:
         _check_header(header, columns, rows, matrix)
     if rows is not None and not named:
-        vouched = header is not None and (not header.first or header.width == size)
+        confirmed = header is not None and (not header.first or header.width == size)
         matched = columns is not None and sorted(columns) == sorted(rows)
-        if not (vouched or matched or _are_labels(rows, matrix.T)):
+        if not (confirmed or matched or _are_labels(rows, matrix.T)):
             raise not_square(size, width, body[0].line)
     if rows is None and columns is None:
         _refuse_possible_labels(matrix, body[0].line)
@@ -67,7 +70,7 @@ def labelled_matrix(
     if labels is not None:
         _refuse_totals(matrix, labels[-1], body[-1].line)
     average_rounded_pairs(
-        matrix, lambda row: (plain(cell, decimal) or "0" for cell in body[row].cells()[-size:])
+        matrix, lambda row: (respelt(cell, decimal) or "0" for cell in body[row].cells()[-size:])
     )
     return LoadedMatrix(matrix, None if labels is None else tuple(labels))
 
@@ -87,7 +90,7 @@ def _begins_with_header(header: Row | None, body: list[Row], named: bool) -> boo
     if height == 1:
         return False
     if header is not None:
-        # What stands above a header of numbers is a title, though it be as wide. The first row and
+        # A line above a header of numbers is a title, even if it is as wide. The first row and
         # column of any symmetric matrix agree too, so the corner must be a plain word.
         repeated = sorted(body[0].cells()[1:]) == sorted(row.first for row in body[1:])
         return repeated and (named or (corner.isalpha() and not is_entry(corner)))
@@ -121,8 +124,8 @@ def _entries(
 
 
 def _is_symmetric(matrix: Floats) -> bool:
-    # A corner is evidence enough, and the slack allows for rounding to two digits.
-    corner = matrix[:200, :200] / 2
+    # The tolerance allows for rounding to two digits.
+    corner = matrix[:_BLOCK, :_BLOCK] / 2
     return bool(np.abs(corner - corner.T).max() <= 0.02 * np.abs(corner).max())
 
 
@@ -131,20 +134,20 @@ def _are_labels(cells: list[str], matrix: Floats) -> bool:
     values = cell_values(cells)
     if not np.isfinite(values).all():
         return len(set(cells)) == len(cells)
-    if len(set(cells)) < len(cells) or _is_symmetric(
-        np.vstack([values, matrix[:199]])[: len(cells)]
-    ):
+    as_first_row = np.vstack([values, matrix[: _BLOCK - 1]])[: len(cells)]
+    if len(set(cells)) < len(cells) or _is_symmetric(as_first_row):
         return False
     return _is_symmetric(matrix) or (len(cells) > 2 and even_step(values) == 1)
 
 
 def _check_header(header: Row, columns: list[str], rows: list[str] | None, matrix: Floats) -> None:
     """Refuse a header that may be a damaged row of the matrix."""
-    cornered = rows is not None and header.width > len(columns) and is_number(header.first)
-    spoilt = [cell for cell in columns if not is_number(cell)]
-    if cornered and spoilt and (len(columns) == 1 or len(spoilt) < len(columns) or rows != columns):
+    numbered = rows is not None and header.width > len(columns) and is_number(header.first)
+    invalid = [cell for cell in columns if not is_number(cell)]
+    only_names = 1 < len(columns) == len(invalid) and rows == columns
+    if numbered and invalid and not only_names:
         raise ValueError(
-            f"line {header.line} begins with a number but holds {excerpt(spoilt[0])}, which is "
+            f"line {header.line} begins with a number but holds {excerpt(invalid[0])}, which is "
             "not one; correct it, or if the line is a header, empty its first cell"
         )
     if 2 * sum(map(is_entry, columns[:20])) <= len(columns[:20]):
@@ -158,10 +161,10 @@ def _check_header(header: Row, columns: list[str], rows: list[str] | None, matri
     whole = all(re.fullmatch(r"[-+]?\w+(\.0)?", cell) for cell in columns)
     rising = len(values) > 4 and bool((values[1:] > values[:-1]).all())
     corner = header.first if header.width > len(columns) else ""
-    worded = corner[:1].isalpha() and not is_entry(corner) and sorted(columns) == sorted(rows)
-    orderly = distinct and (whole or rising or (len(values) > 2 and even_step(values)))
-    # A corner such as "about 2" or "2*" is more likely a spoilt entry than a heading.
-    if (worded or orderly) and not re.search(r"\b\d", corner):
+    titled = corner[:1].isalpha() and not is_entry(corner) and sorted(columns) == sorted(rows)
+    regular = distinct and (whole or rising or (len(values) > 2 and even_step(values)))
+    # A corner such as "about 2" or "2*" is more likely an invalid entry than a heading.
+    if (titled or regular) and not re.search(r"\b\d", corner):
         return
     if corner and not is_missing(corner) and not all(map(is_number, rows)):
         raise not_square(len(matrix) + 1, len(matrix), header.line)
@@ -174,30 +177,25 @@ def _check_header(header: Row, columns: list[str], rows: list[str] | None, matri
 
 def _refuse_possible_labels(matrix: Floats, line: int) -> None:
     """Refuse a table of nothing but numbers whose first row and column look like labels."""
-    edge, inner = matrix[0, 1:], matrix[1:200, 1:200]
-    if len(edge) < 2 or (edge != np.floor(edge)).any() or len(np.unique(edge)) < len(edge):
+    top, inner = matrix[0, 1:], matrix[1:_BLOCK, 1:_BLOCK]
+    if len(top) < 2 or (top != np.floor(top)).any() or len(np.unique(top)) < len(top):
         return
-    if not np.array_equal(np.sort(edge), np.sort(matrix[1:, 0])):
+    if not np.array_equal(np.sort(top), np.sort(matrix[1:, 0])):
         return
     # Distances along a line and multiplication tables count in their second row too.
-    if (
-        len(edge) > 2
-        and even_step(edge)
-        and even_step(matrix[1, 2:])
-        and even_step(matrix[1:, -1][:-1])
-    ):
-        ordinary = len(edge) > 3 or (inner == np.floor(inner)).all()
-        if ordinary and np.abs(inner).max() >= np.abs(edge).max() / 2:
+    if len(top) > 2 and all(map(even_step, (top, matrix[1, 2:], matrix[1:-1, -1]))):
+        ordinary = len(top) > 3 or (inner == np.floor(inner)).all()
+        if ordinary and np.abs(inner).max() >= np.abs(top).max() / 2:
             return
     fractional = (inner != np.floor(inner)).mean() > 0.5
-    counting = even_step(edge) == 1
+    counting = even_step(top) == 1
     if (
-        np.abs(edge).min() / 10 > np.abs(inner).max()
-        or (len(edge) >= 5 and (counting or fractional))
-        or (len(edge) >= 3 and counting and (fractional or np.abs(inner).max() <= 1))
+        np.abs(top).min() / 10 > np.abs(inner).max()
+        or (len(top) >= 5 and (counting or fractional))
+        or (len(top) >= 3 and counting and (fractional or np.abs(inner).max() <= 1))
     ):
         raise ValueError(
-            f"line {line} and column 1 ({edge[0]:.15g}, {edge[1]:.15g}, ...) could be labels or "
+            f"line {line} and column 1 ({top[0]:.15g}, {top[1]:.15g}, ...) could be labels or "
             "entries; if they are labels, empty the corner cell, and if not, add a header of names"
         )
 
@@ -208,10 +206,8 @@ def _in_order_of_rows(matrix: Floats, columns: list[str], body: list[Row]) -> Fl
     if len(position) == len(rows) and position.keys() == set(rows):
         return np.take(matrix, [position[label] for label in rows], axis=1)
     # Rows may count from 1 and columns from 0.
-    if even_step(cell_values(rows)) == even_step(cell_values(columns)) == 1 and {
-        rows[0],
-        columns[0],
-    } == {"0", "1"}:
+    counting = even_step(cell_values(rows)) == even_step(cell_values(columns)) == 1
+    if counting and {rows[0], columns[0]} == {"0", "1"}:
         return matrix
     for row, column in zip(body, columns, strict=True):
         # pandas renames a repeated column "a" to "a.1", and R may do so too.
@@ -269,7 +265,7 @@ def _ends_with_labels(table: list[Row]) -> bool:
         return False
     lasts = [row.rest.rpartition(row.separator)[2].strip() for row in below]
     if 2 * sum(not is_entry(cell) for cell in lasts) > len(lasts):
-        # One word on its own is more likely a slip.
+        # One word on its own is more likely a typo.
         words = len(lasts) > 1 or not is_entry(top.cells()[-1])
         return words and len(set(lasts)) == len(lasts) and len(table) <= top.width
     # Numbers are labels only where a header says so.

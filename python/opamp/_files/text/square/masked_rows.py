@@ -25,7 +25,7 @@ def with_masked_rows_filled(rows: list[Row]) -> tuple[list[Row], list[str]]:
     last = last_row_of_numbers(table, 2) or last_row_of_numbers(table)
     if last is None or not any(map(is_missing, table[last].padded())):
         return rows, []
-    sheet = _Sheet(table, last)
+    sheet = _MaskedSheet(table, last)
     columns, notices = sheet.columns_of_entries()
     masked = [column for column in columns if sheet.is_masked(column)]
     body = [sheet.row_of(column) for column in columns]
@@ -44,8 +44,8 @@ def with_masked_rows_filled(rows: list[Row]) -> tuple[list[Row], list[str]]:
     return [filled.get(row.line, row) for row in rows], [*notices, masked_caution(names)]
 
 
-class _Sheet:
-    """Pairs columns with rows, since the last row of numbers belongs to its last number."""
+class _MaskedSheet:
+    """Matches each column with its row, given that the last row of numbers ends on the diagonal."""
 
     def __init__(self, rows: list[Row], last: int) -> None:
         self._rows, self._model = rows, rows[last].padded()

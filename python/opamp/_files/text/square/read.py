@@ -4,7 +4,6 @@ from collections import Counter
 
 from opamp._files.graphs.konect import refuse_konect
 from opamp._files.notices import MatrixReading
-from opamp._files.text.decoding import refuse_matrix_market
 from opamp._files.text.layout import SQUARE_CELLS, split_rows
 from opamp._files.text.numerals import IF_MISSING, is_entry, is_number
 from opamp._files.text.rows import COMMENT_MARK, Row, sample_of
@@ -28,8 +27,6 @@ _SPLITTING_SHARE = 0.1
 
 def parse_table(text: str, report: Report) -> MatrixReading:
     """Read a square table as float64, with its labels if it has any."""
-    refuse_matrix_market(text)
-    refuse_konect(text)
     rows, delimiter = _read_rows(text, stage(report, 0.0, _SPLITTING_SHARE))
     rows, notices = with_triangle_mirrored(with_labels_first(rows), delimiter)
     if not notices:
@@ -55,6 +52,7 @@ def parse_table(text: str, report: Report) -> MatrixReading:
 def _read_rows(text: str, report: Report) -> tuple[list[Row], str]:
     """Return the rows, those of empty cells included, and the delimiter."""
     remaining, delimiter = split_rows(text, "square", report)
+    refuse_konect(text)
     rows: list[Row] = []
     widest = filled = 0
     for row in remaining:
@@ -90,7 +88,7 @@ def _find_body(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
         # R's header is one cell short, and some programs begin with the matrix's size.
         short_header = row.width == width - 1 == len(body)
         sizes = row.width == 1 or row.cells() == [str(len(body))] * 2
-        # One number above two is a square that has lost a cell, or a triangle, and no 1 × 1.
+        # One number above two is a triangle or a square that has lost a cell, not a 1 × 1 matrix.
         cut_short = short_header and len(body) == 1 and is_number(body[0].first)
         if (cut_short or not (short_header or sizes)) and all(map(is_number, row.cells())):
             raise _ragged(row, body[0], rows)

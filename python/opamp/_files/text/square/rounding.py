@@ -11,7 +11,7 @@ from opamp._support.types import Floats, Indices
 _STRIP = 64
 # Rows whose spelling is read to learn the table's precision.
 _SAMPLED_ROWS = 8
-# Relative to the entries, differences below this are the arithmetic's, and jobs accept them.
+# Relative to the entries, smaller differences are rounding errors, which the jobs accept.
 _NEGLIGIBLE = 1e-7
 
 
@@ -34,7 +34,7 @@ def average_rounded_pairs(matrix: Floats, spelling: Callable[[int], Iterable[str
         sizes = np.abs(matrix)
         negligible = gap <= _NEGLIGIBLE * sizes.mean()
         np.fill_diagonal(sizes, 0)
-        # Among small counts, or in a directed graph's zeros and ones, one unit is no rounding.
+        # Among small counts, or a directed graph's zeros and ones, a difference of one is real.
         fine = np.where(unit < 1, sizes.max() > 5.5 * unit, smaller >= 100 * unit)
         rounded = fine & (np.abs(gap / unit - 1) < 1e-3)
     if (rounded | negligible).all():

@@ -20,7 +20,7 @@ from opamp._files.text.square.masked_rows import last_row_of_numbers
 _FEWEST_ROWS = 3
 # A diagonal stands out if no more than this share of the other entries equal it.
 _MOST_SHARE_LIKE_DIAGONAL = 0.1
-# The shortest rows are evidence enough of what the other entries are like.
+# The shortest rows are enough to show what the other entries are like.
 _SAMPLED_ROWS = 50
 
 
@@ -36,7 +36,7 @@ def with_triangle_mirrored(rows: list[Row], delimiter: str) -> tuple[list[Row], 
     """Fill in the other triangle, if the rows grow or shrink by one cell each."""
     table = [row for row in rows if not row.is_comment]
     last = last_row_of_numbers(table)
-    steps = [] if last is None else _staircase(table, last)
+    steps = [] if last is None else _triangle_rows(table, last)
     if last is None or len(steps) < _FEWEST_ROWS:
         return rows, []
     size, lower = len(steps), len(steps[0].cells) < len(steps[-1].cells)
@@ -48,18 +48,19 @@ def with_triangle_mirrored(rows: list[Row], delimiter: str) -> tuple[list[Row], 
         return rows, []
     labels = [step.cells[0] for step in steps] if labelled else []
     begin = longest.columns[labelled]
-    vouched = header is not None and _names_each_column(header, labels, begin, size, delimiter)
+    confirmed = header is not None and _names_each_column(header, labels, begin, size, delimiter)
     # Other numbers may be the first entries of a triangle that has lost its shortest row.
     numbered = labels and all(map(is_number, labels))
-    if numbered and not vouched and even_step(cell_values(labels)) <= 0:
+    if numbered and not confirmed and even_step(cell_values(labels)) <= 0:
         return rows, []
     place = last - size if lower else last + 1
     beside = table[place] if 0 <= place < len(table) else None
-    stated = _stated_size(table[: last + 1 - size])
+    # PHYLIP puts the size alone on the line above the rows.
+    stated = [as_integer(cell) for cell in table[last - size].cells()] if last >= size else []
     if (
-        (stated == size + 1 and not vouched)
+        (stated == [size + 1] and not confirmed)
         or (labelled and begin > longest.columns[0] + 1)
-        or ((lower or not vouched) and _is_bare_row(beside, steps, labels, begin))
+        or ((lower or not confirmed) and _is_empty_row(beside, steps, labels, begin))
         or _names_more_columns(header, labels, begin, size, delimiter)
         # Numbers as labels, with no diagonal after them, are as long as a whole triangle.
         or (header and not labelled and header.cells() == [step.cells[0] for step in steps])
@@ -70,18 +71,12 @@ def with_triangle_mirrored(rows: list[Row], delimiter: str) -> tuple[list[Row], 
         )
     whole, half = _mirrored(steps, labelled, begin, 1 if lower else -1)
     notice = f"mirrored its {'lower' if lower else 'upper'} triangle"
-    if not (vouched or _shows_diagonal(half)):
+    if not (confirmed or _shows_diagonal(half)):
         notice = Caution(
             f"{notice}, taking the {'last' if lower else 'first'} number of each row as the "
             "diagonal; if the file leaves the diagonal out, write it in"
         )
     return [whole.get(row.line, row) for row in rows], [notice]
-
-
-def _stated_size(above: list[Row]) -> int | None:
-    """Return the number that stands alone just above the rows, as PHYLIP's size does."""
-    cells = above[-1].cells() if above else []
-    return as_integer(cells[0]) if len(cells) == 1 else None
 
 
 def _shows_diagonal(half: list[list[str]]) -> bool:
@@ -138,7 +133,7 @@ def _filled(row: Row) -> _Filled:
     return _Filled(row, [cells[column] for column in columns], columns)
 
 
-def _staircase(table: list[Row], last: int) -> list[_Filled]:
+def _triangle_rows(table: list[Row], last: int) -> list[_Filled]:
     """Return the rows, down to `last`, that each have one more number than the next, or fewer."""
     steps = [_filled(table[last])]
     shortest = 1 + (not is_number(steps[0].cells[0]))
@@ -175,7 +170,8 @@ def _is_aligned(
         return False
     if not lower and all(run[-1] + 1 == end for run in runs):
         return True
-    # Shrinking rows that are flush left under a header, or padded, are a table of run-offs.
+    # Shrinking rows that are flush left under a header, or padded, are a run-off triangle,
+    # which is not half of a symmetric matrix.
     unpadded = all(step.row.span == step.columns[-1] + 1 for step in steps)
     shifted = unpadded and (delimiter == " " or header is None)
     return (lower or shifted) and all(run[0] == begin for run in runs)
@@ -201,7 +197,7 @@ def _names_more_columns(
     return delimiter != " " or not set(labels).isdisjoint(header.cells())
 
 
-def _is_bare_row(beside: Row | None, steps: list[_Filled], labels: list[str], begin: int) -> bool:
+def _is_empty_row(beside: Row | None, steps: list[_Filled], labels: list[str], begin: int) -> bool:
     """Tell whether the row `beside` the shortest is one of the matrix's, with no numbers."""
     if beside is None or min(abs(beside.line - step.row.line) for step in steps) > 1:
         return False
