@@ -386,5 +386,5 @@ def test_real_runs(real_data):
 
 
 def test_the_first_name_in_rs_short_header_may_hold_the_delimiter(load):
-    loaded = load('"mass, g","span"\n"wren",9.5,15\n"lark",38.5,33\n')
+    loaded = load('"mass, g",span\nwren,9.5,15\nlark,38.5,33\n')
     check(loaded, [[9.5, 15], [38.5, 33]], ("wren", "lark"), ("mass, g", "span"))
