@@ -179,6 +179,7 @@ def test_rows_of_a_stopped_worker_are_taken_over(ranks, tcp, folder):
     assert set(seen) >= set(range(ranks - 1))
     for pair in seen.values():
         assert_right(pair)
+    assert seen[0].workers[-1].replies < 40
     # With no other worker, rank 0 takes them.
     taken = sum(worker.rows_taken_over for worker in seen[0].workers)
     assert taken == (SIZE // 3 if ranks == 4 else 0)

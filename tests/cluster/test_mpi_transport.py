@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 import opamp
 from mpi_launch import mpiexec, needs_mpi, scenario
+from opamp._cluster.ending import _SECONDS_BEFORE_ABORT, _SECONDS_FOR_GOODBYE
 from opamp._cluster.parts import PART_BYTES, Assembly, pack
 from opamp._support.memory import free_memory
 
@@ -40,7 +41,8 @@ def test_a_result_beyond_32_bits(tmp_path):
 @pytest.mark.slow
 def test_a_result_in_transit_is_not_silence(tmp_path):
     seen = scenario("mpi_transport.slow_result", 3, tmp_path, tcp=True)
-    assert seen == dict.fromkeys(range(3), (20 * 2**20, 1, 2, 2))
+    assert [seen[rank][0] for rank in range(3)] == [(20 * 2**20, 1, 2, 2)] * 3
+    assert seen[2][1] > _SECONDS_FOR_GOODBYE + _SECONDS_BEFORE_ABORT
 
 
 @needs_mpi

@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse
 
+from interpreters import needs_openmp, needs_thread_list, team_size
 from opamp import _core
 from reference import with_spectrum
 from triangles import assert_close, dtypes, every_target
@@ -46,6 +47,33 @@ def test_sparse_products_of_a_block(width, index, dtype):
     parts[1][-1] = 700
     with pytest.raises(ValueError, match=r"index|indices"):
         _core.sparse_product(*parts, x, slice(0, 900))
+
+
+# Threads take sparse rows in runs of 1024, so one does all the work on a shorter matrix.
+SHARED_ROWS, SHARED_COLUMNS = 20_011, 16
+
+
+@every_target
+@dtypes
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+@pytest.mark.parametrize("width", [1, 3])
+def test_threads_share_a_long_sparse_matrix(width, index, dtype):
+    entries, x = draws(SHARED_ROWS, SHARED_COLUMNS).astype(dtype), draws(width, SHARED_COLUMNS)
+    matrix = scipy.sparse.csr_array(entries)
+    parts = (matrix.data, matrix.indices.astype(index), matrix.indptr.astype(index))
+    for rows in (slice(0, SHARED_ROWS), np.arange(5, SHARED_ROWS, 2)):
+        assert_close(_core.sparse_product(*parts, x, rows), x @ entries[rows].T, 1e-13)
+    parts[1][-1] = SHARED_COLUMNS
+    with pytest.raises(ValueError, match=r"index|indices"):
+        _core.sparse_product(*parts, x, slice(0, SHARED_ROWS))
+
+
+@needs_openmp
+@needs_thread_list
+def test_that_matrix_is_shared_by_three_threads():
+    entries = f"np.ones({SHARED_ROWS, SHARED_COLUMNS}, 'f4')"
+    setup = f"from scipy import sparse; matrix = sparse.csr_array({entries})"
+    assert team_size(setup, "opamp.row_product(matrix, np.ones(matrix.shape[1]), slice(None))") == 3
 
 
 @every_target

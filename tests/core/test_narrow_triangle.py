@@ -5,10 +5,13 @@ import math
 import numpy as np
 import pytest
 from numpy.linalg import norm
+from threadpoolctl import threadpool_limits
 
+from interpreters import needs_openmp, needs_thread_list, team_size
 from opamp import _core
 from opamp._core import Triangle
 from triangles import (
+    THREADED_COPY_SIZE,
     assert_close,
     dtypes,
     every_target,
@@ -155,3 +158,37 @@ def test_a_run_of_rows_errs_no_more_than_the_whole_product(width, rows):
     # Each entry's error is nearly normal, and none of 3,000 should reach five deviations.
     assert errors.shape == (width, rows[1] - rows[0])
     assert (np.abs(errors) < 5 * stated_error(copy, matrix)).all()
+
+
+@every_target
+@pytest.mark.parametrize("width", [1, 3])
+def test_threads_that_share_a_copy_give_one_threads_results(width):
+    matrix, stored, x = problem(THREADED_COPY_SIZE, width=3)
+    copy, x = packed(stored), x[:width]
+
+    def results():
+        rows = copy.multiply_rows(x, 700, 1701)
+        return copy.multiply(x), rows, *swept(started(copy, x), copy)
+
+    shared = results()
+    with threadpool_limits(1, user_api="openmp"):
+        alone = results()
+    for found, expected in zip(shared, alone, strict=True):
+        assert_close(found, expected, 1e-5)
+    assert norm(shared[0] - x @ matrix) < 1.2 * stated_error(copy, matrix) * norm(x)
+
+
+@needs_openmp
+@needs_thread_list
+@pytest.mark.parametrize(
+    ("size", "triangle"),
+    [
+        (1001, "opamp._core.Triangle.dense(np.eye(n))"),
+        (1283, "opamp._core.Triangle.dense(np.eye(n, dtype='f4'))"),
+        (THREADED_COPY_SIZE, "opamp._core.Triangle.narrow(n, 0)"),
+    ],
+    ids=["float64", "float32", "narrow"],
+)
+def test_the_tested_sizes_are_shared_by_three_threads(size, triangle):
+    setup = f"n = {size}; triangle = {triangle}"
+    assert team_size(setup, "triangle.multiply(np.ones((1, n)))") == 3

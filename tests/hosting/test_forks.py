@@ -9,9 +9,15 @@ from interpreters import needs_openmp, run_python
 
 FORK_TWICE = """
 import os, signal, numpy as np, opamp
-matrix, _ = opamp.SpikedWigner(2.0).sample(700)
+from threadpoolctl import threadpool_limits
+matrix, _ = opamp.SpikedWigner(2.0).sample(790)
 expected = opamp.leading_eigenpair(matrix).vector
 same = lambda: np.array_equal(opamp.leading_eigenpair(matrix).vector, expected)
+# The bits show how many threads made them.
+with threadpool_limits(1, user_api="openmp"):
+    assert not (opamp.build_info()["openmp"] and same())
+# The parent has a pool of threads when it forks.
+assert same()
 
 def child_fails(generations):
     if (child := os.fork()) == 0:

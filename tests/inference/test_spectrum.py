@@ -1,5 +1,7 @@
 """Counting outliers in spectra that are known."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 from opamp._inference import lanczos
 from opamp._inference.outliers import Rules
 from opamp._inference.spectrum import Spectrum
+from opamp._solvers.search import refine_pairs
 from reference import noise
 
 BULK = np.linalg.eigvalsh(noise(600))
@@ -42,7 +45,9 @@ def test_a_repeated_value_above_a_null_space_is_found_each_time():
 def test_vectors_in_the_noise(most_bytes, monkeypatch):
     monkeypatch.setattr(lanczos, "_BASIS_BYTES", most_bytes)
     spectrum = spectrum_of(np.append(BULK, 3))
-    values, vectors = spectrum.leading(6)
+    with mock.patch("opamp._inference.spectrum.refine_pairs", wraps=refine_pairs) as restarted:
+        values, vectors = spectrum.leading(6)
+    assert restarted.called == (most_bytes == 0)
     assert spectrum.converged
     assert_allclose(values, [3, *BULK[:-6:-1]], atol=1e-6)
     assert_allclose(np.abs(vectors[:, :-7:-1]), np.eye(6), atol=0.02)

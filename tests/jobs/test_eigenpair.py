@@ -1,6 +1,7 @@
 """`leading_eigenpair` against `numpy.linalg.eigh`, on matrices chosen to mislead it."""
 
 import functools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy import io, linalg, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import opamp
+from opamp._matrices.dense import DenseMatrix
 from reference import (
     BareRows,
     DescribedRows,
@@ -207,12 +209,20 @@ def test_slight_asymmetry_gives_the_residual_of_the_stored_entries(n, strength, 
 
 
 @pytest.mark.parametrize("order", "CF")
-def test_integer_memory_map_too_large_to_convert_at_once(tmp_path, order):
+@pytest.mark.parametrize("swapped", [False, True], ids=["read in place", "converted in blocks"])
+def test_integer_memory_map_too_large_to_convert_at_once(tmp_path, order, swapped):
     small, (values, top) = solved("int8")
-    np.save(tmp_path / "matrix.npy", np.asarray(np.tile(small, (5, 5)), order=order))
+    dtype = np.dtype(np.int16).newbyteorder() if swapped else np.int8
+    np.save(tmp_path / "matrix.npy", np.asarray(np.tile(small, (5, 5)), dtype, order))
     matrix = np.load(tmp_path / "matrix.npy", mmap_mode="r")
     truth = np.sort([*5 * values, *np.zeros(4 * N)]), np.tile(top, 5) / np.sqrt(5)
-    assert_leading(opamp.leading_eigenpair(matrix), matrix, truth)
+    convert = DenseMatrix._converted_product
+    with mock.patch.object(
+        DenseMatrix, "_converted_product", autospec=True, side_effect=convert
+    ) as converted:
+        assert_leading(opamp.leading_eigenpair(matrix), matrix, truth)
+    # By columns, whole products are those of the transpose.
+    assert converted.called == (swapped and order == "C")
 
 
 @pytest.mark.parametrize("name", ["1138_bus", "jagmesh7"])

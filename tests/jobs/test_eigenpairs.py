@@ -1,6 +1,7 @@
 """`leading_eigenpairs` finds what LAPACK finds."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ import family_matrices
 import opamp
 from families import FORMS, assert_right, in_order, ranks
 from opamp._matrices import dense
-from reference import DescribedRows, spiked, with_spectrum
+from opamp._solvers import checked_stepper
+from reference import DescribedRows, copy_took_part, spiked, with_spectrum
 
 # Too large for LAPACK to be chosen; and large enough for the narrow copy.
 N, LARGE = 300, 820
@@ -182,10 +184,11 @@ def test_a_top_value_on_one_row_is_found_from_every_seed(gap):
 @pytest.mark.parametrize("draw", range(2, 8))
 def test_the_narrow_copy_never_changes_which_pair_is_found(draw):
     matrix = family_matrices.entries_that_round_alike(np.random.default_rng(draw), LARGE, 1e-4)
-    plain = opamp.leading_eigenpairs(matrix, 1, narrow_copy=False)
-    assert plain.values[0] == pytest.approx(1, rel=3e-8)
     for seed in range(3):
+        plain = opamp.leading_eigenpairs(matrix, 1, seed=seed, narrow_copy=False)
         pairs = opamp.leading_eigenpairs(matrix, 1, seed=seed)
+        assert copy_took_part(pairs, plain)
+        assert plain.values[0] == pytest.approx(1, rel=3e-8)
         assert pairs.values[0] == pytest.approx(1, rel=3e-8)
         assert pairs.vectors[:, 0] @ plain.vectors[:, 0] == pytest.approx(1, abs=1e-6)
 
@@ -200,6 +203,9 @@ def test_sweeps_by_rows_miss_no_top_on_one_row(fuses_the_check, gap, monkeypatch
     monkeypatch.setattr(dense, "_LIGHT_ENTRIES", 0)
     wrap = (lambda array: array.astype(np.longdouble)) if fuses_the_check else DescribedRows
     assert opamp.leading_eigenpairs(wrap(noisy), 1, tol=1e-6).method == "opamp"
+    fused_products = mock.Mock(wraps=checked_stepper._CheckProduct)
+    monkeypatch.setattr(checked_stepper, "_CheckProduct", fused_products)
     for seed in range(10):
         pairs = opamp.leading_eigenpairs(wrap(matrix), 1, tol=1e-6, seed=seed)
         assert_right(matrix, pairs, 1, tol=1e-6)
+    assert fused_products.called == fuses_the_check

@@ -1,6 +1,7 @@
 """The narrow copy must not spoil or stall any matrix, and is made only where it pays and fits."""
 
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from opamp import _core
 from opamp._jobs.eigenpairs import EigenSearch
 from opamp._matrices import triangle
 from opamp._matrices.adapt import as_square_matrix
-from reference import noise, residual, spiked, with_asymmetry
+from opamp._matrices.dense import DenseMatrix
+from reference import copy_took_part, noise, residual, spiked, with_asymmetry
 
 N = 900
 
@@ -120,18 +122,34 @@ MATRICES = {
 }
 
 
-def solve_both_ways(matrix, tol, **options):
-    """Return the pairs with and without the copy, having checked their residuals and passes."""
+def checked_pairs(matrix, tol):
+    """Return the pairs with and without the copy, having checked their residuals."""
     pairs = [
-        opamp.leading_eigenpair(matrix, tol=tol, narrow_copy=allowed, **options)
-        for allowed in (True, False)
+        opamp.leading_eigenpair(matrix, tol=tol, narrow_copy=allowed) for allowed in (True, False)
     ]
     for pair in pairs:
         true_residual = residual(matrix, pair.value, pair.vector)
         assert pair.converged
         assert true_residual <= tol + 1e-15
         assert pair.residual == pytest.approx(true_residual, rel=1e-2, abs=1e-14)
+    return pairs
+
+
+def solve_both_ways(matrix, tol):
+    """The same, where the copy may not stall the search."""
+    pairs = checked_pairs(matrix, tol)
     assert pairs[0].passes <= 2 * pairs[1].passes + 10
+    return pairs
+
+
+def solve_with_a_copy(matrix, tol):
+    """The same, and again with a copy from the start if the search ended before it made one."""
+    pairs = solve_both_ways(matrix, tol)
+    if not copy_took_part(*pairs):
+        # A copy that would not repay itself may cost passes, but never the answer.
+        with mock.patch.object(DenseMatrix, "looks_low_rank", return_value=False):
+            pairs += checked_pairs(matrix, tol)
+    assert copy_took_part(*pairs[-2:])
     return pairs
 
 
@@ -161,7 +179,7 @@ def test_the_copy_neither_spoils_nor_stalls(name):
     matrix = MATRICES[name]()
     values = np.linalg.eigvalsh(matrix.astype(np.float64))
     for tol in (1e-4, 1e-8, 1e-12):
-        for pair in solve_both_ways(matrix, tol):
+        for pair in solve_with_a_copy(matrix, tol):
             assert_is_top(pair, values, tol)
 
 
@@ -176,7 +194,7 @@ def test_the_larger_of_two_nearly_tied_blocks_wins(strength, gap):
         values = np.linalg.eigvalsh(matrix)
         # Under a looser tolerance, a start that holds little of the winner may rightly miss it.
         tol = gap / 1000 or 1e-8
-        for pair in solve_both_ways(matrix, tol):
+        for pair in solve_with_a_copy(matrix, tol):
             assert_is_top(pair, values, tol)
 
 
@@ -189,6 +207,7 @@ def test_the_order_of_the_rows_does_not_hide_a_block(lead, strength, narrow_copy
     solve = partial(opamp.leading_eigenpair, matrix, tol=1e-4, narrow_copy=narrow_copy)
     # One random start in 150 holds under tol/gap as much of the winner as of its rival.
     assert sum(solve(seed=seed).value < midway for seed in range(30)) <= 2
+    assert copy_took_part(solve(), solve(narrow_copy=False)) == narrow_copy
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -198,7 +217,7 @@ def test_slight_asymmetry_is_measured_on_the_stored_entries(strength, asymmetry,
     matrix = np.asarray(with_asymmetry(spiked(N, strength), asymmetry), order=order)
     values = np.linalg.eigvalsh((matrix + matrix.T) / 2)
     for tol in (1e-8, 1e-12):
-        for pair in solve_both_ways(matrix, tol):
+        for pair in solve_with_a_copy(matrix, tol):
             assert_is_top(pair, values, 1e-8)
 
 
@@ -207,6 +226,7 @@ def test_slight_asymmetry_is_measured_on_the_stored_entries(strength, asymmetry,
 def test_every_target_reaches_full_precision(strength, copies):
     with_copy, without = solve_both_ways(spiked(N, strength), 1e-12)
     assert copies == [N]
+    assert copy_took_part(with_copy, without)
     assert np.linalg.norm(with_copy.vector - without.vector) < 1e-8
 
 
@@ -220,7 +240,8 @@ def test_a_constant_on_the_diagonal_does_not_count_as_the_copys_error():
 
 
 def test_strong_close_outliers_are_packed_once_they_prove_slow(copies):
-    opamp.leading_eigenpair(MATRICES["five strong close outliers"](), tol=1e-12)
+    matrix = as_square_matrix(MATRICES["five strong close outliers"]())
+    assert EigenSearch(1, tol=1e-12).run(matrix).reader.on_copy
     assert copies == [N]
 
 

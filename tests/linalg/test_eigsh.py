@@ -4,6 +4,7 @@ import inspect
 import subprocess
 import sys
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -29,6 +30,12 @@ def with_spectrum(values):
 
 
 MATRIX = with_spectrum(np.r_[OUTLIERS, np.linspace(-1, 2, SIZE - len(OUTLIERS))])
+
+
+def own_eigsh(*arguments, **options):
+    """Fail if the call is passed on, since SciPy would then be compared with itself."""
+    with mock.patch.object(scipy_linalg, "eigsh", side_effect=AssertionError("passed on")):
+        return eigsh(*arguments, **options)
 
 
 def assert_same_array(ours, theirs):
@@ -66,33 +73,32 @@ def test_it_loads_on_first_use_and_without_scipy():
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array, aslinearoperator])
 @pytest.mark.parametrize("which", ["LM", "LA", "SA"])
 @pytest.mark.parametrize("k", [1, 4, SIZE - 1])
-def test_values_and_vectors_come_in_scipys_order(kind, which, k, monkeypatch):
+def test_values_and_vectors_come_in_scipys_order(kind, which, k):
     matrix = kind(MATRIX)
     pairs = scipy_linalg.eigsh(matrix, k, which=which)
     values = scipy_linalg.eigsh(matrix, k, which=which, return_eigenvectors=False)
-    monkeypatch.delattr(scipy_linalg, "eigsh")
-    assert_same_pairs(eigsh(matrix, k, which=which), pairs)
-    assert_same_array(eigsh(matrix, k, which=which, return_eigenvectors=False), values)
+    assert_same_pairs(own_eigsh(matrix, k, which=which), pairs)
+    assert_same_array(own_eigsh(matrix, k, which=which, return_eigenvectors=False), values)
 
 
 def test_the_smallest_alone_descend_whatever_their_signs():
     matrix = with_spectrum(np.r_[-2, -1, 3, np.linspace(5, 6, SIZE - 3)])
     options = {"k": 3, "which": "SA", "return_eigenvectors": False}
-    assert_same_array(eigsh(matrix, **options), scipy_linalg.eigsh(matrix, **options))
+    assert_same_array(own_eigsh(matrix, **options), scipy_linalg.eigsh(matrix, **options))
 
 
 @pytest.mark.parametrize("dtype", ["f4", ">f4", ">f8", "f2", "i1", "i8", "?"])
 def test_the_result_has_scipys_type(dtype):
     matrix = (MATRIX > 0) if dtype == "?" else (20 * MATRIX).astype(dtype)
-    assert_same_pairs(eigsh(matrix, 3), scipy_linalg.eigsh(matrix, 3))
+    assert_same_pairs(own_eigsh(matrix, 3), scipy_linalg.eigsh(matrix, 3))
     alone = {"k": 3, "return_eigenvectors": False}
-    assert_same_array(eigsh(matrix, **alone), scipy_linalg.eigsh(matrix, **alone))
+    assert_same_array(own_eigsh(matrix, **alone), scipy_linalg.eigsh(matrix, **alone))
 
 
 def test_an_operator_that_works_in_float32():
     single = MATRIX.astype(np.float32)
     operator = LinearOperator(single.shape, lambda x: single @ x.astype("f4"), dtype="f4")
-    assert_same_pairs(eigsh(operator, 4), scipy_linalg.eigsh(operator, 4))
+    assert_same_pairs(own_eigsh(operator, 4), scipy_linalg.eigsh(operator, 4))
 
 
 @pytest.mark.parametrize(
@@ -120,7 +126,7 @@ def test_a_matrix_needs_no_dtype(matrix):
     ids=lambda options: next(iter(options)),
 )
 def test_options_that_leave_the_answer_alone(options):
-    assert_same_pairs(eigsh(MATRIX, 4, **options), scipy_linalg.eigsh(MATRIX, 4, **options))
+    assert_same_pairs(own_eigsh(MATRIX, 4, **options), scipy_linalg.eigsh(MATRIX, 4, **options))
 
 
 @pytest.mark.parametrize(
@@ -133,7 +139,7 @@ def test_options_that_leave_the_answer_alone(options):
     ids=["outliers", "low rank", "path"],
 )
 def test_the_default_tolerance_reaches_rounding_quietly(matrix):
-    values, vectors = eigsh(matrix)
+    values, vectors = own_eigsh(matrix)
     rounding = ROUNDINGS * np.finfo(float).eps
     misfits = np.linalg.norm(matrix @ vectors - vectors * values, axis=0)
     assert misfits.max() <= rounding * np.abs(values).max()
@@ -178,7 +184,7 @@ def test_the_fewest_restarts_that_serve_scipy_are_enough(kind, k):
         except ArpackNoConvergence:
             continue
         break
-    assert_same_pairs(eigsh(matrix, k, v0=start, maxiter=maxiter), theirs)
+    assert_same_pairs(own_eigsh(matrix, k, v0=start, maxiter=maxiter), theirs)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -186,7 +192,7 @@ def test_the_fewest_restarts_that_serve_scipy_are_enough(kind, k):
 def test_no_convergence_carries_the_pairs_that_were_found(dtype, return_eigenvectors):
     crowded = 1 - np.linspace(0, 1, 2000) ** 2
     matrix, errors = sparse.diags(np.r_[90, -80, crowded].astype(dtype)), []
-    for solve in (eigsh, scipy_linalg.eigsh):
+    for solve in (own_eigsh, scipy_linalg.eigsh):
         with pytest.raises(ArpackNoConvergence, match="2/4 eigenvectors converged") as caught:
             solve(matrix, 4, maxiter=1, return_eigenvectors=return_eigenvectors)
         errors.append((caught.value.eigenvalues, caught.value.eigenvectors))
@@ -195,7 +201,7 @@ def test_no_convergence_carries_the_pairs_that_were_found(dtype, return_eigenvec
 
 def test_no_convergence_with_nothing_found():
     with pytest.raises(ArpackNoConvergence, match="0/2 eigenvectors") as caught:
-        eigsh(sparse.diags(np.arange(2000.0)), 2, ncv=3, maxiter=1)
+        own_eigsh(sparse.diags(np.arange(2000.0)), 2, ncv=3, maxiter=1)
     assert (caught.value.eigenvalues.shape, caught.value.eigenvectors.shape) == ((0,), (2000, 0))
 
 

@@ -1,6 +1,7 @@
 """`opamp.linalg.svds` beside SciPy's."""
 
 import inspect
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,6 +15,12 @@ from table_reference import spiked_table
 TABLE = spiked_table((90, 50))
 
 
+def own_svds(*arguments, **options):
+    """Fail if the call is passed on, since SciPy would then be compared with itself."""
+    with mock.patch.object(linalg, "svds", side_effect=AssertionError("passed on")):
+        return svds(*arguments, **options)
+
+
 def test_it_has_scipys_arguments_and_defaults():
     ours, theirs = (list(inspect.signature(f).parameters.values()) for f in (svds, linalg.svds))
     assert [(p.name, p.default) for p in ours[:9]] == [(p.name, p.default) for p in theirs[:9]]
@@ -25,7 +32,7 @@ def test_it_has_scipys_arguments_and_defaults():
 @pytest.mark.parametrize(("dtype", "slack"), [(np.float64, 1e-10), (np.float32, 1e-3)])
 def test_it_matches_scipy(form, shape, dtype, slack):
     table = form(spiked_table(shape).astype(dtype))
-    ours, theirs = svds(table, 3), linalg.svds(table, 3, v0=np.ones(min(shape)))
+    ours, theirs = own_svds(table, 3), linalg.svds(table, 3, v0=np.ones(min(shape)))
     assert [(a.shape, a.dtype) for a in ours] == [(a.shape, np.dtype(dtype)) for a in theirs]
     assert_allclose(ours[1], theirs[1], rtol=slack)
     assert_allclose(np.abs(ours[0].T @ theirs[0]), np.eye(3), atol=slack)
@@ -42,7 +49,7 @@ def test_vectors_beyond_the_rank_are_orthonormal(table):
 
 def test_a_large_mean_hides_no_value():
     table = spiked_table((1700, 1300)) + 1e7
-    assert_allclose(svds(table, 4)[1], np.linalg.svd(table, compute_uv=False)[3::-1], rtol=1e-6)
+    assert_allclose(own_svds(table, 4)[1], np.linalg.svd(table, compute_uv=False)[3::-1], rtol=1e-6)
 
 
 def test_it_returns_the_vectors_that_are_asked_for():
@@ -90,4 +97,4 @@ def test_what_scipy_refuses_gets_the_same_exception(options):
 
 def test_too_few_restarts_raise_as_in_scipy():
     with pytest.raises(linalg.ArpackNoConvergence):
-        svds(spiked_table((1700, 1300), ()), 3, ncv=4, maxiter=1)
+        own_svds(spiked_table((1700, 1300), ()), 3, ncv=4, maxiter=1)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator, eigsh
 
 import opamp
 from families import Operator, assert_right
-from reference import BareRows, DescribedRows, spiked
+from reference import BareRows, DescribedRows, copy_took_part, spiked
 
 N = 150
 WRAPS = [
@@ -98,7 +98,11 @@ def test_both_solvers_find_its_top_pair(counts, wrap, unit):
 def test_a_mean_that_dwarfs_the_rest_of_a_large_matrix(mean, k):
     # The narrow copy rounds the entries with their mean, which the view then takes out.
     matrix = spiked(820, 5, 4, 3)
-    pairs = opamp.leading_eigenpairs(opamp.centered(matrix + mean), k, tol=1e-6)
+    pairs, plain = (
+        opamp.leading_eigenpairs(opamp.centered(matrix + mean), k, tol=1e-6, narrow_copy=allowed)
+        for allowed in (True, False)
+    )
+    assert copy_took_part(pairs, plain)
     assert pairs.converged
     np.testing.assert_allclose(pairs.values, np.linalg.eigvalsh(formula(matrix))[::-1][:k])
     misfits = formula(matrix) @ pairs.vectors - pairs.vectors * pairs.values

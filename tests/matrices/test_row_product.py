@@ -108,7 +108,8 @@ def test_sparse_formats(form, dtype):
 
 
 def test_large_sparse_matrix(threads):
-    matrix, vector = draw((700, 900))
+    # Threads take sparse rows in runs of 1024.
+    matrix, vector = draw((7000, 90))
     matrix[matrix < 0.5] = 0
     assert_products(sparse.csr_matrix(matrix), matrix, vector)
 

@@ -39,6 +39,11 @@ def imported_parts(path):
                     yield rest.partition(".")[0]
 
 
+def test_every_part_of_the_package_is_a_layer():
+    parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.glob("**/*.py")}
+    assert {part.removesuffix(".py") for part in parts} == {*LAYERS, "__init__", "__main__"}
+
+
 @pytest.mark.parametrize("layer", FORBIDDEN)
 def test_a_layer_imports_none_above_it(layer):
     paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]

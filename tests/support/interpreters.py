@@ -10,6 +10,21 @@ import pytest
 import opamp
 
 needs_openmp = pytest.mark.skipif(not opamp.build_info()["openmp"], reason="built without OpenMP")
+needs_thread_list = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc")
+
+
+def team_size(setup, call):
+    """Return how many threads share a call, of the three that are allowed."""
+    script = f"""
+        import os, numpy as np, opamp
+        from threadpoolctl import threadpool_limits
+        with threadpool_limits(1, user_api="openmp"):
+            {setup}
+        before = len(os.listdir("/proc/self/task"))
+        {call}
+        print(1 + len(os.listdir("/proc/self/task")) - before)
+        """
+    return int(run_python(script, OMP_NUM_THREADS="3", OPENBLAS_NUM_THREADS="1")[0])
 
 
 def run_python(script, **environment):

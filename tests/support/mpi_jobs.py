@@ -5,6 +5,7 @@ import signal
 import time
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -138,13 +139,14 @@ def given(comm, entries, form):
 
 
 def copy_small_tables():
-    copies._FEWEST_COPIED_ENTRIES = 0
+    # Unlike an assignment, a patch fails if the name has gone.
+    mock.patch.object(copies, "_FEWEST_COPIED_ENTRIES", 0).start()
 
 
 def tables(comm):
     copy_small_tables()
     # Several pieces to a sub-block.
-    table_pieces._FEWEST_PIECE_ROWS, table_pieces._PIECE_SECONDS = 50, 0
+    mock.patch.multiple(table_pieces, _FEWEST_PIECE_ROWS=50, _PIECE_SECONDS=0).start()
     plain = {
         name: opamp.mpi.pca(given(comm, entries, form), k, **options)
         for name, (entries, form, k, options) in TABLES.items()

@@ -39,7 +39,8 @@ def slow_result(comm):
     receive = Link._receive
     if comm.rank == 2:
         Link._receive = lambda *arguments: (time.sleep(0.3), slowly(receive, *arguments))
-    return announce(comm, 20 * 2**20)
+    began = time.monotonic()
+    return announce(comm, 20 * 2**20), time.monotonic() - began
 
 
 def slowly(receive, link, rank):

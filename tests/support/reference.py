@@ -121,3 +121,9 @@ class DescribedRows(BareRows):
 def cosine(estimate, signal):
     """Return the cosine between two vectors, whatever their signs; 0 if one is zero."""
     return abs(estimate @ signal) / (np.linalg.norm(estimate) * np.linalg.norm(signal) or 1)
+
+
+def copy_took_part(allowed, forbidden):
+    """Tell whether a narrow copy took part in a search, which otherwise has the same bits."""
+    name = "vectors" if hasattr(allowed, "vectors") else "vector"
+    return not np.array_equal(getattr(allowed, name), getattr(forbidden, name))

@@ -11,7 +11,9 @@ from opamp import _core
 from opamp._core import Sweeper, Triangle
 from reference import spiked
 
-# At 1001 rows even the narrow copy is shared by three threads; 1283 gives them longer blocks.
+# Three threads share a float64 triangle of 1001 rows, a float32 one of 1283, and a narrow copy
+# of this many.
+THREADED_COPY_SIZE = 2203
 sizes = pytest.mark.parametrize("n", [1, 7, 16, 17, 63, 1001, 1283])
 dtypes = pytest.mark.parametrize("dtype", [np.float64, np.float32])
 every_target = pytest.mark.usefixtures("isa", "threads")
