@@ -16,8 +16,10 @@ add_library(opamp STATIC
   src/sweeper.cpp
   src/tables/dense_table.cpp
   src/tables/dense_tally.cpp
+  src/tables/genotype_samples.cpp
   src/tables/genotype_table.cpp
   src/tables/narrow_table.cpp
+  src/tables/sparse_gram.cpp
   src/tables/sparse_table.cpp
   src/team.cpp
   src/trace.cpp

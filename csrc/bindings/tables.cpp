@@ -5,7 +5,7 @@
 #include "../src/tables/dense_table.hpp"
 #include "../src/tables/genotype_table.hpp"
 #include "../src/tables/narrow_table.hpp"
-#include "../src/tables/sparse_table.hpp"
+#include "../src/tables/sparse_gram.hpp"
 #include "arrays.hpp"
 
 namespace opamp::bindings {
@@ -134,6 +134,24 @@ py::array count_codes(const py::array& packed, Index samples) {
                 [&](double* out) { count_genotypes(view, samples, out); });
 }
 
+py::array take_genotype_samples(const py::array& packed, const py::array& samples) {
+  const Dense<std::uint8_t> view = packed_view(packed);
+  const Index count = samples.size(), *chosen = vector_data<Index>(samples, count, "samples");
+  const Index bytes = (count + kernels::kGenotypesPerByte - 1) / kernels::kGenotypesPerByte;
+  return filled<std::uint8_t>({view.rows, bytes},
+                              [&](std::uint8_t* out) { take_samples(view, chosen, count, out); });
+}
+
+py::array gram_stored(const py::array& values, const py::array& indices, const py::array& starts,
+                      Index columns, const py::array& row_scales, const py::array& column_scales) {
+  return with_sparse_rows(values, indices, starts, columns, [&](const auto& view) {
+    const double* by_row = vector_data(row_scales, view.rows, "row_scales");
+    const double* by_column = vector_data(column_scales, columns, "column_scales");
+    return filled({columns, columns},
+                  [&](double* out) { gram_sparse(view, by_row, by_column, out); });
+  });
+}
+
 }  // namespace
 
 void bind_tables(py::module_& module) {
@@ -150,7 +168,9 @@ void bind_tables(py::module_& module) {
       .def("steps", [](const NarrowTable& self) { return Doubles(self.rows(), self.steps()); });
   module.def("tally_dense", &tally_entries);
   module.def("tally_sparse", &tally_stored);
+  module.def("gram_sparse", &gram_stored);
   module.def("count_genotypes", &count_codes);
+  module.def("take_samples", &take_genotype_samples);
 }
 
 }  // namespace opamp::bindings

@@ -43,6 +43,7 @@ __all__ = [
     "SpikedGram",
     "SpikedWigner",
     "Stragglers",
+    "Table",
     "__version__",
     "bayes_pca",
     "build_info",
@@ -61,6 +62,7 @@ __all__ = [
     "log_normalize",
     "matrix_amp",
     "modularity",
+    "open_table",
     "pca",
     "projection_amp",
     "row_product",
@@ -79,6 +81,8 @@ _LAZY_MODULES = {
     "linear_operator_amp": "opamp._iterators.general.forms",
     "load_matrix": "opamp._files.load_matrix",
     "load_table": "opamp._files.load_table",
+    "open_table": "opamp._files.open_table",
+    "Table": "opamp._tables.table",
     "log_normalize": "opamp._jobs.log_normalize",
     "matrix_amp": "opamp._iterators.general.forms",
     "pca": "opamp._jobs.pca",
@@ -94,6 +98,7 @@ if _typing.TYPE_CHECKING:
     from opamp import sklearn as sklearn
     from opamp._files.load_matrix import load_matrix
     from opamp._files.load_table import load_table
+    from opamp._files.open_table import open_table
     from opamp._iterators.general.forms import (
         full_memory_amp,
         linear_operator_amp,
@@ -105,6 +110,7 @@ if _typing.TYPE_CHECKING:
     from opamp._jobs.estimates import estimate_signals
     from opamp._jobs.log_normalize import log_normalize
     from opamp._jobs.pca import pca
+    from opamp._tables.table import Table
     from opamp._theory.finite import finite_state_evolution
     from opamp._theory.general.process import general_state_evolution
     from opamp._theory.state_evolution import state_evolution

@@ -59,6 +59,16 @@ def tally_sparse(
     guess: Floats,
     /,
 ) -> tuple[Floats, bool]: ...
+def gram_sparse(
+    values: NDArray[Any],
+    indices: NDArray[Any],
+    starts: NDArray[Any],
+    columns: int,
+    row_scales: Floats,
+    column_scales: Floats,
+    /,
+) -> Floats: ...
+def take_samples(packed: NDArray[Any], samples: NDArray[Any], /) -> NDArray[Any]: ...
 def count_genotypes(packed: NDArray[Any], samples: int, /) -> Floats: ...
 def tally_mixture(
     log_weights: Floats, axes: Floats, along: Floats, x: Floats, gains: Floats, weights: Floats, /

@@ -20,13 +20,15 @@ except ImportError as error:
 
 from opamp._jobs.bayes_pca import run_bayes_pca
 from opamp._jobs.pca import PrincipalComponents, TableSearch, cautions_of
-from opamp._jobs.projection import project
 from opamp._matrices.genotypes import Genotypes
 from opamp._matrices.loaded import LoadedTable
 from opamp._support.checks import check_flag, check_integer, check_real
 from opamp._support.seeds import freeze_seed, without_random_state
 from opamp._tables.adapt import as_table
-from opamp._tables.interface import Standardisation, Table
+from opamp._tables.lazy import LazyTable
+from opamp._tables.projection import Projection, match_columns, scores_of
+from opamp._tables.standardisation import Standardisation
+from opamp._tables.table import Table
 
 __all__ = ["PCA", "BayesPCA"]
 
@@ -41,6 +43,13 @@ class _TableChecks:
 
     def _checked(self, X: Any, *, reset: bool) -> Any:
         """Note or compare the columns. Our own first read finds what is not finite."""
+        if isinstance(X, Table):
+            if reset:
+                self.n_features_in_ = X.shape[1]
+                vars(self).pop("feature_names_in_", None)
+                if X.column_labels is not None:
+                    self.feature_names_in_ = np.fromiter(X.column_labels, object)
+            return X
         if isinstance(X, LoadedTable):
             return self._checked_with_names(X, reset=reset)
         if isinstance(X, Genotypes) or np.ma.is_masked(X):
@@ -53,6 +62,11 @@ class _TableChecks:
             ensure_all_finite=False,
             ensure_min_samples=2 if reset else 1,
         )
+
+    def _labels_for(self, X: Any) -> Any:
+        """Return the names to match a Table's columns to. scikit-learn checks any other's."""
+        names = getattr(self, "feature_names_in_", None)
+        return tuple(names) if names is not None and isinstance(X, Table) else None
 
     def _checked_with_names(self, loaded: LoadedTable, *, reset: bool) -> Any:
         """Treat its column labels as scikit-learn does a DataFrame's."""
@@ -139,10 +153,12 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
     def transform(self, X: Any) -> NDArray[Any]:
         """Return the scores of new rows."""
         check_is_fitted(self)
-        X = self._checked(X, reset=False)
+        projection = getattr(self, "_projection", None)
+        X = X if projection else self._checked(X, reset=False)
         how = Standardisation(self._centres, 1 / self.scale_.astype(np.float64), None)
         try:
-            scores = project(as_table(X), self.components_, how, None)
+            rows = match_columns(as_table(X), projection, self._labels_for(X), len(self.scale_))
+            scores = scores_of(*rows, self.components_, how)
         except ValueError:
             _refuse_as_sklearn(X)
             raise
@@ -183,7 +199,7 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
             _refuse_as_sklearn(X)
             raise
         self.n_components_, self.n_samples_ = count, table.shape[0]
-        self._centres = found.mean
+        self._centres, self._projection = found.mean, Projection.of(table)
         self.mean_, self.scale_ = found.mean.astype(dtype), found.scale.astype(dtype)
         self.components_ = found.components[:count].astype(dtype)
         self.singular_values_ = found.singular_values[:count].astype(dtype)
@@ -192,7 +208,7 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
         self.noise_variance_ = dtype(_noise_variance(found, count))
         return found.scores[:, :count]
 
-    def _search(self, table: Table) -> tuple[PrincipalComponents, int]:
+    def _search(self, table: LazyTable) -> tuple[PrincipalComponents, int]:
         """Return at least the components that were asked for, and how many those are."""
         wanted, most = self.n_components, min(table.shape)
         if wanted is None:
@@ -212,7 +228,7 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
             )
         return self._search_share(table, float(wanted))
 
-    def _search_share(self, table: Table, share: float) -> tuple[PrincipalComponents, int]:
+    def _search_share(self, table: LazyTable, share: float) -> tuple[PrincipalComponents, int]:
         most = min(table.shape)
         count = min(_FIRST_TRY, most)
         while True:
@@ -225,7 +241,7 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
             lacking = (share - ratios.sum()) / ratios[-1] if ratios[-1] > 0 else most
             count = int(min(2 * (count + lacking), most))
 
-    def _find(self, table: Table, count: int) -> PrincipalComponents:
+    def _find(self, table: LazyTable, count: int) -> PrincipalComponents:
         tol, seed = check_real("tol", self.tol, minimum=0), without_random_state(self.random_state)
         search = TableSearch(
             count, scale=self.scale, tol=tol or _FINEST_TOLERANCE, seed=freeze_seed(seed)
@@ -234,7 +250,7 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
         if tol or solution.out_of_passes:
             for caution in cautions_of(solution):
                 warnings.warn(caution, stacklevel=2)
-        return search.result(solution)
+        return search.result(solution, table)
 
     def _whitened(self, scores: NDArray[Any]) -> NDArray[Any]:
         if not self.whiten:
@@ -299,7 +315,7 @@ class BayesPCA(_TableChecks, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
     def transform(self, X: Any) -> NDArray[Any]:
         """Return the denoised scores of new rows."""
         check_is_fitted(self)
-        return self._fit.transform(self._checked(X, reset=False))
+        return self._fit.transform(X if self._fit._projection else self._checked(X, reset=False))
 
     def inverse_transform(self, X: Any) -> NDArray[Any]:
         """Return the rows that have these scores, without noise or missing entries."""
@@ -318,12 +334,12 @@ class BayesPCA(_TableChecks, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
 
 
 def _type_for(X: Any) -> type[np.floating[Any]]:
-    return np.float32 if X.dtype == np.float32 else np.float64
+    return np.float32 if getattr(X, "dtype", None) == np.float32 else np.float64
 
 
 def _refuse_as_sklearn(X: Any) -> None:
     """Raise scikit-learn's own error for NaN or infinity, whose remedies suit an estimator."""
-    if not isinstance(X, Genotypes | np.ma.MaskedArray):
+    if not isinstance(X, Genotypes | np.ma.MaskedArray | Table):
         try:
             assert_all_finite(X, input_name="X", estimator_name="PCA")
         except ValueError as error:

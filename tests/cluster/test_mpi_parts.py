@@ -8,6 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import opamp
+from opamp._cluster.cached_view import CachedView
 from opamp._cluster.cores import CoreShares, Placement, ThreadLimit
 from opamp._cluster.gathering import _Progress
 from opamp._cluster.matrix import MatrixStep
@@ -15,9 +16,9 @@ from opamp._cluster.members import Member, allowed_silence, cut, sub_blocks_of
 from opamp._cluster.messages import Hello, Traits
 from opamp._cluster.pool import Reply
 from opamp._cluster.steps import Steps
-from opamp._cluster.tasks import CachedView, Part
 from opamp._iterators.recursion import Recursion
 from opamp._matrices.adapt import as_matrix
+from opamp._tables.executor import Part
 from opamp._theory.estimates import SphereEstimate
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from opamp._inference.mixture import Mixture
-from opamp._inference.tables.entries import Reads
 from opamp._inference.tables.model import TableModel
 from opamp._inference.tables.prepare import prepare
 from opamp._tables.adapt import as_table
@@ -35,7 +34,7 @@ def explained_in_a_run(scores, loadings, seed):
     rng = np.random.default_rng(seed)
     truth, sizes = draw(rng, scores, N), np.sqrt(STRENGTHS / (N * P) ** 0.5)
     table = (truth * sizes) @ draw(rng, loadings, P).T + rng.standard_normal((N, P))
-    model = TableModel(prepare(as_table(table), 0, Reads()).whitening, 2)
+    model = TableModel(prepare(as_table(table).open(), 0).whitening, 2)
     bases = (np.linalg.qr(sides[0].means.T)[0] for sides in model.run(2, None))
     return [np.square(basis.T @ truth).sum(axis=0) / N for basis in itertools.islice(bases, PASSES)]
 

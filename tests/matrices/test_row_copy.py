@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from opamp._matrices.adapt import as_matrix
-from opamp._tables.copies import ERROR_IN_STEPS
+from opamp._tables.low_precision import ERROR_IN_STEPS
 
 FORMS = [np.asarray, np.asfortranarray, np.float32, lambda rows: rows.astype(">f8"), np.int32]
 

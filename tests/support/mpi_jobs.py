@@ -15,7 +15,7 @@ from opamp import _core
 from opamp._cluster import blocks, sources, table_pieces
 from opamp._cluster.link import Link
 from opamp._matrices.row_copy import RowCopy
-from opamp._tables import copies, operators
+from opamp._tables import low_precision, operators
 from table_reference import pack_genotypes, spiked_table
 
 STRENGTHS = (3.0, 2.4, 1.9)
@@ -140,7 +140,7 @@ def given(comm, entries, form):
 
 def copy_small_tables():
     # Unlike an assignment, a patch fails if the name has gone.
-    mock.patch.object(copies, "_FEWEST_COPIED_ENTRIES", 0).start()
+    mock.patch.object(low_precision, "_FEWEST_COPIED_ENTRIES", 0).start()
 
 
 def tables(comm):

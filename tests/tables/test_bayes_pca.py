@@ -3,6 +3,7 @@
 import dataclasses
 import pickle
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,8 @@ import misfits
 import opamp
 from misfits import unexplained
 from opamp._inference import engine
-from opamp._inference.tables import completion
-from opamp._tables import copies
+from opamp._inference.tables import completion, entries, prepare
+from opamp._tables import low_precision
 from table_reference import pack_genotypes
 
 TABLE, TRUTH = misfits.table(0, n=300, p=400, strengths=(5, 4, 3))
@@ -65,9 +66,9 @@ def test_units_order_and_seed_do_not_matter(k):
     assert unexplained(first, opamp.bayes_pca(TABLE, k, seed=5).scores) < 1e-3
 
 
-@pytest.mark.parametrize("share", [0, 0.2])
-@pytest.mark.parametrize("completes", [False, True])
+@pytest.mark.parametrize(("share", "completes"), [(0, False), (0.2, False), (0.2, True)])
 def test_every_kind_of_table(share, completes, monkeypatch):
+    monkeypatch.setattr(prepare, "complete", complete := mock.Mock(wraps=prepare.complete))
     monkeypatch.setattr(completion, "_SMALL_TABLE", 1 << 23 if completes else 0)
     table = misfits.hide(share)(np.random.default_rng(2), np.digitize(TABLE, [0.2, 1.2]))
     first = opamp.bayes_pca(table, 3)
@@ -78,15 +79,24 @@ def test_every_kind_of_table(share, completes, monkeypatch):
         assert unexplained(first.scores, fit.scores) < 1e-3
         assert_allclose(fit.column_noise, first.column_noise, rtol=0.01)
         assert_allclose(first.transform(given), first.transform(table), atol=1e-4)
+    assert complete.called == completes
 
 
-@pytest.mark.parametrize("noise", [3, 1e-3])
+@pytest.mark.parametrize(("noise", "is_read"), [(3, True), (1e-3, False)])
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray])
-def test_the_narrow_copy_changes_nothing(noise, layout, monkeypatch):
-    table = layout(low_rank((300, 200), noise)[0])
-    exact = opamp.bayes_pca(table)
-    monkeypatch.setattr(copies, "_FEWEST_COPIED_ENTRIES", 0)
+def test_the_narrow_copy_changes_nothing(noise, is_read, layout, monkeypatch, plans):
+    table, served = layout(low_rank((300, 200), noise)[0]), []
+    exact, serves = opamp.bayes_pca(table), entries.TableEntries.low_precision_serves
+    monkeypatch.setattr(low_precision, "_FEWEST_COPIED_ENTRIES", 0)
+    monkeypatch.setattr(
+        entries.TableEntries,
+        "low_precision_serves",
+        lambda *given: served.append(serves(*given)) or served[-1],
+    )
     fit = opamp.bayes_pca(table)
+    assert [plan.precision for plan in plans()] == ["float64", "bytes"]
+    # Noise that is finer than the copy's steps must be read from the table itself.
+    assert served[-1] == is_read
     assert fit.rank == exact.rank == 3
     assert unexplained(exact.scores, fit.scores) < 0.02 * exact.variances.mean()
 

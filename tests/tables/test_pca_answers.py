@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 
 import opamp
-from opamp._tables import dense
+from opamp._tables.sources import sliced, source
 from table_reference import assert_right, pack_genotypes, spiked_table, standardised
 
 SHAPES = {"tall": (420, 170), "wide": (170, 420)}
@@ -124,7 +124,7 @@ def test_repeated_places_count_as_scipy_counts_them(dtype):
     assert_array_equal(table.indices, indices)
 
 
-@pytest.mark.parametrize("route", ["direct", "exact", "crossed"], indirect=True)
+@pytest.mark.parametrize("route", ["direct", "exact", "copy", "crossed"], indirect=True)
 @pytest.mark.parametrize("shape", [(171, 600), (403, 90)])
 @pytest.mark.parametrize("tol", [1e-4, 1e-10])
 def test_genotypes(route, shape, tol):
@@ -168,35 +168,44 @@ def test_a_table_that_does_not_vary():
     assert_array_equal(found.components @ found.components.T, np.eye(2))
 
 
-@pytest.mark.parametrize("options", [{}, {"narrow_copy": False}])
-def test_a_larger_table_is_searched_by_iteration(options):
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize("route", ["copy", "crossed"], indirect=True)
+def test_sparse_counts_in_float32(route, form):
+    table = np.random.default_rng(0).poisson(0.1, (300, 250))
+    assert_right(opamp.pca(form(table), 6), table)
+
+
+@pytest.mark.parametrize(("narrow_copy", "precision"), [(True, "bytes"), (False, "float64")])
+def test_a_larger_table_is_searched_by_iteration(narrow_copy, precision, plans):
     table = spiked_table((1800, 1200))
-    found = opamp.pca(table, 4, **options)
+    found = opamp.pca(table, 4, narrow_copy=narrow_copy)
+    assert [(plan.method, plan.precision) for plan in plans()] == [("krylov", precision)]
     assert found.method == "krylov"
     assert_right(found, table)
 
 
 @pytest.mark.parametrize("order", "CF")
-def test_a_map_larger_than_the_memory_is_swept_in_its_order(tmp_path, monkeypatch, order):
-    table = spiked_table((1500, 900), (8, 6, 5, 4)).copy(order)
+def test_a_map_larger_than_the_memory_is_swept_in_its_order(tmp_path, monkeypatch, order, plans):
+    table = spiked_table((1500, 1400), (8, 6, 5, 4)).copy(order)
     np.save(tmp_path / "t.npy", table)
-    monkeypatch.setattr(dense, "free_memory", lambda: table.nbytes / 100)
-    monkeypatch.setattr(dense, "_STREAMED_ENTRIES", 50_000)
-    monkeypatch.setattr("opamp._solvers.tables.search.suits_direct", lambda *_, **__: False)
-    pieces, read = dense.DenseTable._pieces, []
-
-    def spy(self, rows):
-        for part, entries in pieces(self, rows):
-            read.append(part)
-            yield part, entries
-
-    monkeypatch.setattr(dense.DenseTable, "_pieces", spy)
+    for module in ("_tables.adapt", "_tables.local", "_solvers.tables.planner"):
+        monkeypatch.setattr(f"opamp.{module}.free_memory", lambda: table.nbytes / 100)
+    monkeypatch.setattr(source, "CHUNK_BYTES", 400_000)
+    monkeypatch.setattr("opamp._tables.local._MOST_LOADERS", 1)
+    monkeypatch.setattr("opamp._solvers.tables.planner._SPARE_BYTES", 0)
+    read, load = [], sliced.SlicedSource.read
+    monkeypatch.setattr(
+        sliced.SlicedSource, "read", lambda s, rows: read.append(rows) or load(s, rows)
+    )
     found = opamp.pca(np.load(tmp_path / "t.npy", mmap_mode="r"), 4)
     length = table.shape[order == "F"]
+    assert [(plan.method, plan.cache) for plan in plans()] == [("opamp", False)]
     assert found.method == "opamp"
     assert_right(found, table)
-    assert [part.start for part in read[1:]] == [part.stop % length for part in read[:-1]]
-    assert sum(part.stop - part.start for part in read) == found.passes * length
+    # A chunk or two are read first, for the table's traits and for a sample.
+    passes = read[[rows.start for rows in read].index(0) :]
+    assert [rows.start for rows in passes[1:]] == [rows.stop % length for rows in passes[:-1]]
+    assert sum(rows.stop - rows.start for rows in passes) == found.passes * length
     assert found.passes < 30
 
 

@@ -6,10 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from opamp import _core
+from opamp._matrices.genotypes import Genotypes
 from opamp._tables.adapt import as_table
-from opamp._tables.interface import Standardisation
+from opamp._tables.chunks.adapt import as_chunk
+from opamp._tables.executor import Part, Task
 from opamp._tables.moments import measure_features
 from opamp._tables.standard import StandardTable
+from opamp._tables.standardisation import Standardisation
 from table_reference import pack_genotypes, spiked_table, standardised
 
 # Whole panels, strips and chunks with a remainder of each, and less than any of them.
@@ -47,15 +50,19 @@ FORMS = {
 
 
 def standard_of(given, copy=False):
-    table = as_table(given)
-    copy = _core.NarrowTable(*table.stored_shape, 5) if copy else None
-    moments = measure_features(table, copy, 0, scaled=True, fills=True)
+    table = as_table(given).open()
+    moments, copy = measure_features(table, 5, scaled=True, fills=True, packs=copy)
     return StandardTable(table, moments, center=True, scale=True), copy
+
+
+def stored_rows(operator):
+    """Return the operator of a table's only chunk."""
+    return operator.stored.gather(Task(lambda rows: Part(rest=rows))).rest
 
 
 def stored(standard, entries):
     x = standardised(entries, scale=True)[0] / standard.unit
-    return x.T if standard.table.by_features else x
+    return x.T if standard.table.traits.by_features else x
 
 
 def assert_products(rows, expected, tolerance, first=0):
@@ -77,17 +84,23 @@ def test_exact_products(isa, threads, form, shape):
     standard, _ = standard_of(convert(entries))
     expected = stored(standard, entries)
     assert standard.moments.missing == np.isnan(entries).sum()
-    assert_products(standard.rows, expected, 1e-13, first=1)
+    assert_products(stored_rows(standard.operator), expected, 1e-13, first=1)
     assert_allclose(
-        standard.rows.matmat(expected[:2].copy()), expected[:2] @ expected.T, atol=1e-15
+        stored_rows(standard.operator).matmat(expected[:2].copy()),
+        expected[:2] @ expected.T,
+        atol=1e-15,
     )
 
 
-@pytest.mark.parametrize("shape", [*SHAPES, (1029, 203), (70, 4500)])
+@pytest.mark.parametrize("shape", [*SHAPES, (1029, 203), (70, 4500), (1029, 1100)])
 def test_genotypes_in_float32(isa, threads, shape):
     entries = counts(shape, 0.1)
     standard, _ = standard_of(pack_genotypes(entries))
-    assert_products(standard.low_precision(None).rows, stored(standard, entries), 3e-6)
+    assert_products(
+        stored_rows(standard.table.low_precision(standard.how, None).operator),
+        stored(standard, entries),
+        3e-6,
+    )
 
 
 @pytest.mark.parametrize("shape", [(203, 1029), (30_000, 20)])
@@ -96,8 +109,10 @@ def test_sparse_rows_in_float32(isa, threads, form, shape):
     missing, convert = FORMS[form]
     entries = counts(shape, missing)
     standard, _ = standard_of(convert(entries))
-    low_precision = standard.low_precision(None)
-    assert_products(low_precision.rows, stored(standard, entries), 3 * low_precision.rounding)
+    low_precision = standard.table.low_precision(standard.how, None)
+    assert_products(
+        stored_rows(low_precision.operator), stored(standard, entries), 3 * low_precision.rounding
+    )
 
 
 @pytest.mark.parametrize("shape", [(203, 1029), (8300, 70)])
@@ -106,15 +121,25 @@ def test_a_copy_errs_as_it_says(isa, threads, form, shape):
     missing, convert = FORMS[form]
     entries = counts(shape, missing)
     standard, copy = standard_of(convert(entries), copy=True)
-    low_precision, expected = standard.low_precision(copy), stored(standard, entries)
+    low_precision, expected = (
+        standard.table.low_precision(standard.how, copy),
+        stored(standard, entries),
+    )
     short = np.eye(min(expected.shape))
     tall = expected.shape[0] > expected.shape[1]
-    held = low_precision.rows.matmat(short).T if tall else low_precision.rows.rmatmat(short)
-    errors = (held - expected) / np.outer(low_precision.row_errors, low_precision.column_errors)
+    held = (
+        stored_rows(low_precision.operator).matmat(short).T
+        if tall
+        else stored_rows(low_precision.operator).rmatmat(short)
+    )
+    sizes = np.outer(low_precision.row_errors, low_precision.column_errors)
+    errors = (held - expected) / (sizes.T if standard.table.traits.by_features else sizes)
     assert 0.8 < errors.std() < 1.2
     # The entries take three values, whose errors would line up if they were not random.
     assert np.linalg.norm(errors, 2) < 1.3 * sum(np.sqrt(errors.shape))
-    assert_products(low_precision.rows, held, 10 * low_precision.rounding, first=32)
+    assert_products(
+        stored_rows(low_precision.operator), held, 10 * low_precision.rounding, first=32
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -131,10 +156,13 @@ def test_a_stray_index_is_refused_by_every_read():
     table = sparse.csr_array(counts((40, 30)))
     table.indices[7] = 30
     plain = Standardisation(np.zeros(30), np.ones(30), None)
-    rows = as_table(table).operator(plain)
+    rows = as_chunk(table).operator(plain)
     for read in (
         lambda: standard_of(table),
         lambda: rows.matmat(np.ones((1, 30))),
+        lambda: as_chunk(table).gram(plain, 1.0),
+        lambda: as_chunk(table).take(slice(0, 40), np.arange(5)),
+        lambda: as_chunk(table).scale(plain.centres, plain.multipliers),
         lambda: rows.rmatmat(np.ones((3, 40))),
     ):
         with pytest.raises(ValueError, match="indices outside its shape"):
@@ -142,7 +170,7 @@ def test_a_stray_index_is_refused_by_every_read():
 
 
 def test_the_same_threads_give_the_same_bits(threads):
-    rows = standard_of(spiked_table((900, 700)))[0].rows
+    rows = stored_rows(standard_of(spiked_table((900, 700)))[0].operator)
     vectors = np.random.default_rng(0).standard_normal((3, 700))
     first, second = (
         rows.products(rows.all_rows, vectors, forward=True, transposed=True) for _ in "12"
@@ -155,13 +183,35 @@ def test_squares_gaps_and_further_scales(isa, form):
     missing, wrap = FORMS[form]
     entries, rng = counts(SHAPES[0], missing), np.random.default_rng(0)
     standard, _ = standard_of(wrap(entries))
-    table, x = standard.table, stored(standard, entries)
+    table, x = standard.table, standardised(entries, scale=True)[0] / standard.unit
     by_row, by_column, vector = rng.random(len(x)), rng.random(x.shape[1]), rng.random((1, len(x)))
-    gaps = np.isnan(entries.T if table.by_features else entries)
     for rows, expected in (
         (table.squared(standard.how), x * x),
-        (table.gaps(), gaps),
-        (standard.rows.scaled(by_row, by_column), x * np.outer(by_row, by_column)),
+        (table.gaps(), np.isnan(entries)),
+        (standard.operator.scaled(by_row, by_column), x * np.outer(by_row, by_column)),
     ):
         sums = vector @ expected
         assert_allclose(rows.rmatmat(vector), sums, atol=1e-6 * np.abs(sums).max())
+
+
+# More rows than a block has on any instruction set, and tiles with a remainder.
+@pytest.mark.parametrize("shape", [(3500, 203), (3, 5), (40, 700)])
+@pytest.mark.parametrize("form", [form for form in FORMS if form.startswith("cs")])
+def test_the_sparse_gram_matrix(isa, threads, form, shape):
+    missing, wrap = FORMS[form]
+    entries = counts(shape[::-1] if "csc" in form else shape, missing)
+    standard, _ = standard_of(wrap(entries))
+    x = stored(standard, entries)
+    assert_allclose(as_chunk(wrap(entries)).gram(standard.how, 1.0), x.T @ x, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("samples", [1, 4, 29, 1203])
+@pytest.mark.parametrize("kept", [0.05, 0.5, 0.98, 1.0])
+def test_samples_are_taken_in_their_two_bits(threads, samples, kept):
+    rng, entries = np.random.default_rng(0), counts((samples, 300), 0.1)
+    rising = np.append(np.flatnonzero(rng.random(samples) < kept), samples - 1)
+    for chosen in (rising, rising[1:], rng.permutation(rising)):
+        packed = _core.take_samples(pack_genotypes(entries).packed, chosen)
+        assert_array_equal(np.asarray(Genotypes(packed, len(chosen))), entries[chosen])
+    with pytest.raises(ValueError, match="outside the genotypes"):
+        _core.take_samples(pack_genotypes(entries).packed, np.array([samples + 4]))

@@ -1,5 +1,6 @@
 // Compiled once per instruction set, as table.cpp is.
 #include "float_panels.hpp"
+#include "sparse_gram.hpp"
 #include "sparse_rows.hpp"
 #include "tallies.hpp"
 
@@ -32,9 +33,9 @@ void square(double* __restrict row, Index columns, const double* factors) {
 }  // namespace
 
 extern const TableKernels tables;
-constexpr TableKernels tables = {float_kernels<double>(),       float_kernels<float>(),
-                                 {centre<false>, centre<true>}, {square<false>, square<true>},
-                                 panel_kernels<GenotypeRow>(),  sparse_kernels<std::int32_t>(),
-                                 sparse_kernels<std::int64_t>()};
+constexpr TableKernels tables = {float_kernels<double>(),        float_kernels<float>(),
+                                 {centre<false>, centre<true>},  {square<false>, square<true>},
+                                 panel_kernels<GenotypeRow>(),   sparse_kernels<std::int32_t>(),
+                                 sparse_kernels<std::int64_t>(), gram_kernel()};
 
 }  // namespace opamp::kernels::OPAMP_TARGET

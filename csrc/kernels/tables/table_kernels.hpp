@@ -126,6 +126,14 @@ struct SparseSums {
   SparseKernelsFor<I, float> quick;
 };
 
+// A tile has `width` columns. The first `used` of Σ_k weights[k] × its row rows[k] are added to
+// `out`.
+struct GramKernel {
+  Index width;
+  void (*add_rows)(const double* tile, const std::int32_t* rows, const double* weights, Index count,
+                   Index used, double* out);
+};
+
 struct TableKernels {
   FloatKernels doubles, floats;
   // Centres a row in place, and fills its gaps. Indexed by whether the row is one feature.
@@ -135,6 +143,7 @@ struct TableKernels {
   PanelKernels<float> genotypes;
   SparseSums<std::int32_t> short_indices;
   SparseSums<std::int64_t> long_indices;
+  GramKernel gram;
 };
 
 }  // namespace opamp::kernels

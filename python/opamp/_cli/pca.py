@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         return command.report_bayes(loaded, outcome)
     search = command.search(table.shape)
     solution = search.run(table)
-    found, missing = search.result(solution), solution.table.moments.missing
+    found, missing = search.result(solution, table), solution.table.moments.missing
     return command.report(loaded, found, missing, cautions_of(solution))
 
 

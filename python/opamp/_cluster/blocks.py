@@ -11,7 +11,6 @@ import numpy as np
 
 from opamp._cluster.messages import Traits
 from opamp._cluster.sources import SharedFile, Source, SourceKind
-from opamp._cluster.tasks import Part
 from opamp._files.load_matrix import read_matrix_file
 from opamp._matrices.adapt import as_matrix, as_square_matrix
 from opamp._matrices.dense import DenseMatrix
@@ -20,6 +19,7 @@ from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.row_copy import RowCopy
 from opamp._support.progress import progress_bar
 from opamp._support.types import Floats
+from opamp._tables.executor import Part
 
 # Every step sends each worker the whole vector. With many workers that outweighs the tenth of the
 # passes which finer sub-blocks save.

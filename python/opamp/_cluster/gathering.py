@@ -6,21 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from opamp._cluster.cached_view import CachedView
 from opamp._cluster.members import Member, height
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.tasks import ByRow, CachedView, Part, Task, on_rows
+from opamp._tables.executor import ByRow, Part, Task, on_rows
 
 
 def gather(pool: WorkerPool, subject: CachedView | None, task: Task, by_row: ByRow) -> Part:
     """Return what all the rows give."""
-    along, rest = None, None
-    for run, part in _parts(pool, subject, task, by_row):
-        rest = task.merged(rest, part.rest)
-        if part.along is not None:
-            if along is None:
-                along = np.empty((*part.along.shape[:-1], pool.size))
-            along[..., run] = part.along
-    return Part(along, rest)
+    return task.join(_parts(pool, subject, task, by_row), pool.size)
 
 
 def _parts(

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from opamp._cluster.executor import cluster_table
 from opamp._cluster.matrix import ClusterMatrix
 from opamp._cluster.members import WorkerReport
 from opamp._cluster.messages import JobResult
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.rows import ClusterRows
-from opamp._cluster.table import ClusterTable
 from opamp._jobs import pca
 from opamp._jobs.bayes_pca import BayesComponents, run_bayes_pca
 from opamp._jobs.eigenpair import Eigenpair
@@ -132,10 +132,9 @@ class PcaJob:
         self.search.check()
 
     def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
-        solution = self.search.run(
-            ClusterTable(ClusterRows(pool, deadline, self.search.max_passes))
-        )
-        found = ClusterComponents(**_with_workers(self.search.result(solution), pool))
+        table = cluster_table(ClusterRows(pool, deadline, self.search.max_passes))
+        solution = self.search.run(table)
+        found = ClusterComponents(**_with_workers(self.search.result(solution, table), pool))
         return JobResult((found, solution.table.moments.missing), pca.cautions_of(solution))
 
 
@@ -151,7 +150,7 @@ class BayesPcaJob:
         _check_count(self.k)
 
     def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
-        table = ClusterTable(ClusterRows(pool, deadline, None))
+        table = cluster_table(ClusterRows(pool, deadline, None))
         outcome = run_bayes_pca(table, self.k, self.seed, progress=self.progress)
         return _job_result_of(outcome, ClusterBayesComponents, pool)
 

@@ -9,9 +9,9 @@ from operator import methodcaller
 
 import numpy as np
 
+from opamp._cluster.cached_view import CachedView
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.rows import ClusterRows
-from opamp._cluster.tasks import ByRow, CachedView, Part, Task
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.low_rank import LowRank
 from opamp._matrices.stepping import Stepper
@@ -20,7 +20,8 @@ from opamp._matrices.triangle import SMALLEST_COPY
 from opamp._support.rows import row_indices
 from opamp._support.types import Floats, Rows
 from opamp._support.vectors import norm
-from opamp._tables.copies import DIGIT_ROUNDING, ERROR_IN_STEPS
+from opamp._tables.executor import ByRow, Part, Task
+from opamp._tables.low_precision import DIGIT_ROUNDING, ERROR_IN_STEPS
 
 # An eigenvalue's shift averages independent errors, whose standard deviation is at most half a
 # step. Six of those are allowed for, and a little more, as for a triangle's copy.

@@ -4,8 +4,8 @@ import itertools
 import weakref
 from dataclasses import dataclass, field
 
+from opamp._cluster.cached_view import CachedView
 from opamp._cluster.messages import Assignment, Hello, ViewBody
-from opamp._cluster.tasks import CachedView
 
 # A worker's own rows cannot be replaced, so it gets long enough to outlast a pause.
 _LEAST_TIMEOUT, _TIMEOUT_IN_REPLIES = 20.0, 20.0

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 from opamp._cluster.cores import Placement
-from opamp._cluster.tasks import ByRow, Part, Task
+from opamp._tables.executor import ByRow, Part, Task
+from opamp._tables.traits import Traits as TableTraits
 
 #: What a recipe does, and the key of its parent.
 ViewBody: TypeAlias = tuple[Callable[[Any], Any], int | None]
@@ -27,7 +28,7 @@ class Traits:
     splits_by_rows: bool
     is_dense: bool
     by_features: bool = False
-    seconds: float = 0.0
+    table: TableTraits | None = None
     column_labels: Sequence[Hashable] | None = None
 
     def describe(self) -> str:

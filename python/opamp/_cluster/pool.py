@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opamp._cluster.cached_view import CachedView
 from opamp._cluster.cores import CoreShares, ThreadLimit, own_placement
 from opamp._cluster.ending import JobTracker
 from opamp._cluster.errors import RankError
@@ -20,8 +21,8 @@ from opamp._cluster.members import (
 )
 from opamp._cluster.messages import Answer, Assignment, Hello, Traits
 from opamp._cluster.sources import Source, SourceKind
-from opamp._cluster.tasks import ByRow, CachedView, Part, Task
 from opamp._support.memory import free_memory
+from opamp._tables.executor import ByRow, Part, Task
 
 # Taking over reads the rows afresh from the file, which a hiccup does not justify.
 _LEAST_STALL, _STALL_IN_REPLIES, _STALL_AT_START = 1.0, 10.0, 5.0

@@ -6,10 +6,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from opamp._cluster.cached_view import CachedView
 from opamp._cluster.gathering import gather
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.steps import ClusterStep, Steps
-from opamp._cluster.tasks import CachedView, Part, Task
+from opamp._tables.executor import Part, Task
 
 # A pass leaves room for the replies under way, and for the product that measures its end.
 _PASSES_KEPT = 1.5

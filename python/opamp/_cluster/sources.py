@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from opamp._cluster.messages import Answer, Assignment, Hello, Traits, ViewBody
-from opamp._cluster.tasks import Part, Task, on_rows
+from opamp._tables.executor import Part, Task, on_rows
 
 Heartbeat: TypeAlias = Callable[[], None]
 
@@ -90,18 +90,14 @@ class Source(ABC):
         """Do a task, calling `heartbeat` after each piece."""
         self._take_in(assignment)
 
-        def parts(run: slice, by_row: Any) -> Iterator[Part]:
+        def parts(run: slice, by_row: Any) -> Iterator[tuple[slice, Part]]:
             for piece in self._within(run, assignment):
                 own = slice(piece.rows.start - run.start, piece.rows.stop - run.start)
-                yield task.work(self._made(piece, assignment.subject), **on_rows(by_row, own))
+                yield own, task.work(self._made(piece, assignment.subject), **on_rows(by_row, own))
                 heartbeat()
 
-        return Answer(
-            [
-                task.join(parts(*both))
-                for both in zip(assignment.runs, assignment.by_row, strict=True)
-            ]
-        )
+        runs = zip(assignment.runs, assignment.by_row, strict=True)
+        return Answer([task.join(parts(run, by_row), run.stop - run.start) for run, by_row in runs])
 
     def _take_in(self, assignment: Assignment) -> None:
         held = {(rows.start, rows.stop) for rows in assignment.held}

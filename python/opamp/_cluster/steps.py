@@ -11,9 +11,10 @@ from typing import Protocol
 
 import numpy as np
 
+from opamp._cluster.cached_view import CachedView
 from opamp._cluster.members import Member
 from opamp._cluster.pool import Reply, WorkerPool
-from opamp._cluster.tasks import ByRow, CachedView, Part, Task
+from opamp._tables.executor import ByRow, Part, Task
 
 # The default deadline is this many times the median of the recent replies, and a little more
 # for the polling.

@@ -9,8 +9,8 @@ from opamp._cluster.errors import RankError, portable
 from opamp._cluster.link import Link
 from opamp._cluster.messages import GOODBYE, HEARTBEAT, Assignment, Hello, JobResult
 from opamp._cluster.sources import SourceKind
-from opamp._cluster.tasks import Task
 from opamp._support.memory import free_memory
+from opamp._tables.executor import Task
 
 _SECONDS_BETWEEN_HEARTBEATS = 0.2
 # Rank 0 may have gone on to other work, in which case it takes in the goodbye later.

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from opamp._files.arrays import matrix_market, npy, npz
+from opamp._files.arrays import matrix_market, npy, npz, zarr
 from opamp._files.cells import cell_ranger
-from opamp._files.cells.read import read_10x, read_hdf5
+from opamp._files.cells.read import read_10x, read_hdf5, read_zarr
 from opamp._files.genotypes import kinship, plink
 from opamp._files.graphs import edge_list, konect
 from opamp._files.notices import USE_PCA, MatrixReading, TableReading
@@ -89,6 +89,7 @@ FORMATS = (
     ),
     Format("tsv", (".tsv", ".tab"), ambiguous.read_matrix, samples.read_table),
     Format("bed", (".bed",), _NOT_SQUARE, plink.read_table, signature=plink.SITE_MAJOR),
+    Format("zarr", (".zarr",), _NOT_SQUARE, read_zarr, takes_key=True, claims=zarr.is_store),
     Format("10x", (), _NOT_SQUARE, read_10x, takes_key=True, claims=cell_ranger.is_folder),
     Format(
         "h5",

@@ -2,13 +2,13 @@
 
 import os
 
-import numpy as np
-
 from opamp._files.formats import table_reader
 from opamp._files.notices import TableReading, warn_of_cautions
 from opamp._files.request import Request, path_name, prefixed_errors, require_regular_file
 from opamp._matrices.loaded import LoadedTable
+from opamp._support.checks import check_flag
 from opamp._support.progress import Report, ignore_progress
+from opamp._tables.sources.source import Source
 
 
 def load_table(
@@ -27,8 +27,9 @@ def load_table(
     Parameters
     ----------
     path : str or path
-        A file, or Cell Ranger's folder. For PLINK, the ``.bed`` beside its ``.bim`` and ``.fam``.
-    format : {"npy", "npz", "mtx", "csv", "tsv", "bed", "10x", "h5", "h5ad", "edges"}, optional
+        A file, Cell Ranger's folder or a Zarr store. For PLINK, the ``.bed`` beside its ``.bim``
+        and ``.fam``.
+    format : {"npy", "npz", "mtx", "csv", "tsv", "bed", "10x", "h5", "h5ad", "zarr", "edges"}
         By default the suffix decides, or else the content where that is certain. "10x" is Cell
         Ranger's folder or ``.h5``, and "edges" a bipartite graph of KONECT's.
     key : str, optional
@@ -85,16 +86,24 @@ def read_table_file(
     report: Report,
 ) -> TableReading:
     """Return the table and sentences on how it was read, the grave ones as `Caution`s."""
-    name = path_name(path)
-    if not isinstance(transpose, bool | np.bool_):
-        raise TypeError(f"transpose must be True or False, got {transpose!r}")
-    if not (os.path.isdir(name) and format in (None, "10x")):
-        require_regular_file(name)
-    request = Request(name, format, key, report)
-    read = table_reader(request)
-    with prefixed_errors(f"cannot read {name!r}: "):
-        loaded, notices = read(request)
-    if transpose:
-        loaded = LoadedTable(loaded.table.T, loaded.column_labels, loaded.row_labels)
+    name, transpose = path_name(path), check_flag("transpose", transpose)
+    loaded, notices = find_table(name, format, key, report)
+    table = loaded.table
+    if isinstance(table, Source):
+        with prefixed_errors(f"cannot read {name!r}: "):
+            table = table.load(report)
+    labels = (loaded.row_labels, loaded.column_labels)
     report(1.0, "read")
-    return loaded, notices
+    return LoadedTable(table.T, *labels[::-1]) if transpose else LoadedTable(
+        table, *labels
+    ), notices
+
+
+def find_table(path: str, format: str | None, key: str | None, report: Report) -> TableReading:
+    """The same, but a table that can be read a chunk at a time is left as its `Source`."""
+    if not (os.path.isdir(path) and format in (None, "10x", "zarr")):
+        require_regular_file(path)
+    request = Request(path, format, key, report)
+    read = table_reader(request)
+    with prefixed_errors(f"cannot read {path!r}: "):
+        return read(request)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,20 +10,21 @@ import numpy as np
 from opamp._inference.components import EstimateMethod, cautions_of, method_of
 from opamp._inference.tables.fit import fit_table
 from opamp._inference.tables.scorer import Scorer
+from opamp._jobs.labelled import Labelled, labels_of, open_for_job
 from opamp._jobs.outcomes import Outcomes
 from opamp._jobs.pca import check_count
-from opamp._jobs.projection import column_places, refuse_unscorable
-from opamp._matrices.labels import frozen
 from opamp._support.checks import check_integer
 from opamp._support.progress import progress_bar
 from opamp._support.seeds import freeze_seed
 from opamp._support.types import Floats, Seed
 from opamp._tables.adapt import as_table
-from opamp._tables.interface import Table
+from opamp._tables.chunked import ChunkedTable
+from opamp._tables.lazy import LazyTable
+from opamp._tables.projection import refuse_unscorable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BayesComponents:
+class BayesComponents(Labelled):
     """The result of `bayes_pca`. The true scores are uncorrelated and of mean square 1.
 
     Components beyond `rank` lie in the noise. They have the whitened table's plain scores,
@@ -52,6 +52,8 @@ class BayesComponents:
         Where the first `rank` scores come from: the recursion, the plain vectors, or nowhere.
     message : str
         The outcome in a sentence or two.
+    row_labels, column_labels : tuple or None
+        The names of the table's rows and columns.
     """
 
     scores: Floats
@@ -68,18 +70,16 @@ class BayesComponents:
     method: EstimateMethod
     message: str
     _scorer: Scorer
-    _columns: tuple[Hashable, ...] | None
 
     def transform(self, table: object) -> Floats:
         """Return the denoised scores of new rows, of shape (rows, k). Entries may be missing.
 
         If both tables have column labels, the columns are matched by label. The first table's own
         rows do not get `scores` back: their noise helped to make the loadings, which `scores`
-        allows for and this cannot.
+        allows for and this cannot. Views are repeated as for `pca`'s result.
         """
-        rows, scorer = as_table(table), self._scorer
-        if (places := column_places(rows, self._columns, len(self.mean))) is not None:
-            scorer = scorer.reordered(places)
+        rows, places = self._open_new_rows(table, len(self.mean))
+        scorer = self._scorer if places is None else self._scorer.reordered(places)
         if self.scores.shape[1] == 0:
             return np.empty((rows.shape[0], 0))
         scores = scorer.score(rows).T
@@ -109,7 +109,7 @@ def bayes_pca(
 
     Parameters
     ----------
-    table : array, memory map, sparse matrix, DataFrame or loaded table
+    table : array, memory map, sparse matrix, DataFrame, Table, or any table that `open_table` takes
         Of shape (n, p), with n ≥ 2. NaN, pandas' NA and masked entries are missing. It is never
         changed.
     k : int, optional
@@ -148,14 +148,14 @@ def bayes_pca(
 
 
 def run_bayes_pca(
-    table: Table, k: int | None, seed: Seed, *, progress: bool
+    table: LazyTable | ChunkedTable, k: int | None, seed: Seed, *, progress: bool
 ) -> Outcomes[BayesComponents]:
     """Do the work of `bayes_pca`."""
     wanted = None if k is None else check_integer("k", k, minimum=1)
     check_count(table, wanted or 1)
     with progress_bar("bayes_pca", shown=progress) as report:
-        made = fit_table(table, wanted, freeze_seed(seed), report)
-    found, method, labels = made.found, method_of(made.run), table.column_labels
+        made = fit_table(open_for_job(table, report), wanted, freeze_seed(seed), report)
+    found, method = made.found, method_of(made.run)
     fit = BayesComponents(
         found.means.T,
         found.variances.T,
@@ -171,7 +171,7 @@ def run_bayes_pca(
         method,
         found.describe(method),
         made.scorer,
-        frozen(labels),
+        **labels_of(table),
     )
     cautions = cautions_of(made.run, vectors_converged=made.vectors_converged)
     return Outcomes(fit, tuple(cautions), made.plain.T)

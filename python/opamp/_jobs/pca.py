@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from opamp._jobs.projection import project
+from opamp._jobs.labelled import Labelled, labels_of, open_for_job
 from opamp._jobs.shortfall import describe_shortfall
 from opamp._matrices.basis import lengths
-from opamp._matrices.labels import frozen
 from opamp._solvers.search import default_budget
 from opamp._solvers.solver import Method
 from opamp._solvers.tables.search import TableSolution, find_components
@@ -24,11 +22,14 @@ from opamp._support.types import Floats, Seed
 from opamp._support.vectors import peak_sign
 from opamp._support.warnings import ConvergenceWarning
 from opamp._tables.adapt import as_table
-from opamp._tables.interface import Standardisation, Table
+from opamp._tables.chunked import ChunkedTable
+from opamp._tables.lazy import LazyTable
+from opamp._tables.projection import scores_of
+from opamp._tables.standardisation import Standardisation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PrincipalComponents:
+class PrincipalComponents(Labelled):
     """The result of `pca`. X stands for the table once it is filled, centred and scaled.
 
     Attributes
@@ -51,6 +52,8 @@ class PrincipalComponents:
         Every residual is within `tol`, and random directions revealed no missed component.
     method : {"opamp", "krylov", "lapack"}
         What finished the job.
+    row_labels, column_labels : tuple or None
+        The names of the table's rows and columns.
     """
 
     scores: Floats
@@ -65,16 +68,18 @@ class PrincipalComponents:
     converged: bool
     method: Method
     _fills: Floats | None = None
-    _columns: tuple[Hashable, ...] | None = None
 
     def transform(self, table: object) -> Floats:
         """Return the scores of new rows, of shape (rows, k).
 
         If both tables have column labels, the columns are matched by label. Missing entries take
         the first table's means if it was given ``missing="mean"``, and are otherwise refused.
+
+        After a fit on a view, it takes rows as the source had them and repeats the views, with the
+        first table's total, means and choices. A view that itself changes values is taken as it is.
         """
         how = Standardisation(self.mean, 1 / self.scale, self._fills)
-        return project(as_table(table), self.components, how, self._columns)
+        return scores_of(*self._open_new_rows(table, len(self.mean)), self.components, how)
 
     def __repr__(self) -> str:
         count, features = self.components.shape
@@ -105,7 +110,7 @@ def pca(
 
     Parameters
     ----------
-    table : array, memory map, sparse matrix, DataFrame or loaded table
+    table : array, memory map, sparse matrix, DataFrame, Table, or any table that `open_table` takes
         Of shape (n, p), with n ≥ 2. It is never changed.
     k : int
         From 1 to min(n, p). Beyond the rank, the values are zero but for rounding.
@@ -127,7 +132,8 @@ def pca(
         Show a bar on stderr.
     narrow_copy : bool
         Allow a copy of one byte an entry, on which most passes over a dense table run several
-        times faster. The result keeps full precision either way.
+        times faster, and a cache of a file or a view that is quicker and fits. The result keeps
+        full precision either way.
 
     Returns
     -------
@@ -149,8 +155,8 @@ def pca(
     """
     search = TableSearch(k, center, scale, missing, tol, max_passes, seed, progress, narrow_copy)
     search.check()
-    solution = search.run(as_table(table))
-    found = search.result(solution)
+    solution = search.run(lazy := as_table(table))
+    found = search.result(solution, lazy)
     for caution in cautions_of(solution):
         warnings.warn(caution, stacklevel=2)
     return found
@@ -182,14 +188,14 @@ class TableSearch:
         if self.max_passes is not None:
             check_real("max_passes", self.max_passes, above=0)
 
-    def run(self, table: Table) -> TableSolution:
+    def run(self, table: LazyTable | ChunkedTable) -> TableSolution:
         """Search a table."""
         self.check()
         count, most = int(self.k), min(table.shape)
         check_count(table, count)
         with progress_bar("pca", shown=self.progress) as report:
             return find_components(
-                table,
+                open_for_job(table, report),
                 count,
                 center=bool(self.center),
                 scale=bool(self.scale),
@@ -201,9 +207,11 @@ class TableSearch:
                 narrow_copy=self.narrow_copy,
             )
 
-    def result(self, solution: TableSolution) -> PrincipalComponents:
+    def result(
+        self, solution: TableSolution, given: LazyTable | ChunkedTable
+    ) -> PrincipalComponents:
         """Return the public result, in the caller's units."""
-        table, labels = solution.table, solution.table.table.column_labels
+        table = solution.table
         components, scores, shares, residuals = ordered(solution, table.unit)
         singular = shares * table.unit
         with np.errstate(over="ignore"):
@@ -225,11 +233,11 @@ class TableSearch:
             solution.converged,
             solution.method,
             table.moments.means.copy() if self.missing == "mean" else None,
-            frozen(labels),
+            **labels_of(given),
         )
 
 
-def check_count(table: Table, count: int) -> None:
+def check_count(table: LazyTable | ChunkedTable, count: int) -> None:
     """Refuse a table that cannot have so many components."""
     if table.shape[0] < 2:
         raise ValueError(

@@ -14,7 +14,8 @@ SAMPLES_PER_BYTE = 4
 
 # Copies of the first allele, for each two-bit code. A byte's first sample has its lowest bits.
 COUNT_OF_CODE = np.array([2.0, np.nan, 1.0, 0.0])
-_COUNTS_OF_BYTE = COUNT_OF_CODE[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
+CODES_OF_BYTE = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8)
+_COUNTS_OF_BYTE = COUNT_OF_CODE[CODES_OF_BYTE]
 
 
 def bytes_per_site(samples: int) -> int:

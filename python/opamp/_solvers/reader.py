@@ -11,6 +11,7 @@ from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import Summary
 from opamp._solvers.checked_stepper import CheckedStepper
 from opamp._solvers.deflated_lanczos import DeflatedLanczos
+from opamp._support.passes import PassCounter
 from opamp._support.types import Floats
 
 # Ignoring one triangle must move no residual by more than this share of the tolerance.
@@ -44,13 +45,18 @@ class Reader:
         self.matrix, self.summary, self.size = matrix, summary, matrix.shape[0]
         self.unit = sign * (summary.scale or 1.0)
         self.centre, self.deviation = summary.centre / self.unit, summary.deviation / abs(self.unit)
-        self.passes = float(summary.passes)
+        self._counter = PassCounter()
+        self._counter.add(summary.passes)
         self.fused_check: DeflatedLanczos | None = None
         self._checked_stepper: CheckedStepper | None = None
         self._mirrored = matrix.mirrored()
         symmetric = summary.asymmetry * math.sqrt(self.size) <= _NEGLIGIBLE * tol
         self._exact = self._mirrored if symmetric else matrix
         self.use(None)
+
+    @property
+    def passes(self) -> float:
+        return self._counter.count
 
     def use(self, copy: Approximation | None) -> None:
         """Work on a copy from now on, or on the matrix itself."""
@@ -93,7 +99,7 @@ class Reader:
     def sweep(self, run: Callable[[_core.Triangle, Floats], Floats]) -> None:
         """Give a compiled pass the working triangle and the riders, whose products it returns."""
         assert self.low_precision.triangle is not None
-        self.passes += 1
+        self._counter.add(1)
         check_vectors = (
             np.empty((0, self.size)) if self.fused_check is None else self.fused_check.vectors()
         )
@@ -107,17 +113,16 @@ class Reader:
         if self._checked_stepper is None or self._checked_stepper.recursion is not recursion:
             self._checked_stepper = CheckedStepper(recursion, self.unit)
         self._checked_stepper.fused_check = self.fused_check
-        self.passes += (self.low_precision if self.on_copy else self.matrix).run_pass(
-            self._checked_stepper
-        )
+        matrix = self.low_precision if self.on_copy else self.matrix
+        self._counter.add(matrix.run_pass(self._checked_stepper))
 
     def count(self, passes: int) -> None:
         """Note the products that a compiled loop has made with the working matrix."""
-        self.passes += passes
+        self._counter.add(passes)
 
     def entries(self) -> Floats:
         """Return the whole matrix in a new array."""
-        self.passes += self.matrix.passes_for(self.size)
+        self._counter.add(self.matrix.passes_for(self.size))
         entries = self.matrix.to_array()
         entries /= self.unit
         return entries
@@ -128,7 +133,7 @@ class Reader:
             self.fused_check = None
 
     def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:
-        self.passes += matrix.passes_for(len(vectors))
+        self._counter.add(matrix.passes_for(len(vectors)))
         products = matrix.multiply_all(vectors)
         products /= self.unit
         return products

@@ -62,3 +62,28 @@ def row_indices(rows: Rows) -> Indices:
 def row_count(rows: Rows) -> int:
     """Return how many rows a checked selection holds."""
     return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
+
+
+def count_rows(rows: Rows) -> int:
+    """Return how many a slice with both bounds, or a list of positions, has."""
+    return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
+
+
+def positions_of(rows: Rows) -> Indices:
+    """Return them as a list of positions."""
+    return np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+
+
+def compact(positions: Indices) -> Rows:
+    """Return consecutive positions as a slice, which indexes without a copy."""
+    first, count = int(positions[0]) if len(positions) else 0, len(positions)
+    return slice(first, first + count) if (np.diff(positions) == 1).all() else positions
+
+
+def compose(outer: Rows, inner: Rows) -> Rows:
+    """Return the `inner` ones among the `outer`, numbered as those are."""
+    if not isinstance(outer, slice):
+        return compact(outer[inner])
+    if isinstance(inner, slice):
+        return slice(outer.start + inner.start, outer.start + inner.stop)
+    return inner + int(outer.start)

@@ -1,1 +1,1 @@
-"""Tables of samples, however they are stored, and their centred and scaled views."""
+"""Tables: sources of chunks, views of them, and executors that read them."""

@@ -1,6 +1,13 @@
-"""Turn whatever the caller brought into a `Table`. Only here is its kind asked."""
+"""Turn whatever the caller brought into a source.
 
+Only here and in `chunks/adapt.py` is a table's kind asked. No library is imported to ask it.
+"""
+
+from __future__ import annotations
+
+import math
 import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -8,61 +15,159 @@ import numpy as np
 from opamp._matrices.frame import is_frame
 from opamp._matrices.genotypes import Genotypes
 from opamp._matrices.loaded import LoadedMatrix, LoadedTable
-from opamp._matrices.objects import array_with_gaps, frame_with_gaps
-from opamp._support.checks import is_masked, is_sparse
-from opamp._tables.dense import DenseTable
-from opamp._tables.local import LocalTable
-from opamp._tables.packed import PackedTable
-from opamp._tables.sparse import SparseTable
+from opamp._support import costs
+from opamp._support.checks import check_real_dtype, is_masked
+from opamp._support.memory import free_memory, is_mapped
+from opamp._support.stamps import Stamp
+from opamp._tables.chunks.adapt import as_chunk, check_dimensions
+from opamp._tables.lazy import LazyTable
+from opamp._tables.sources.frames import as_frame, read_frame, read_pandas
+from opamp._tables.sources.sliced import SlicedSource, byte_seconds_of
+from opamp._tables.sources.source import MemorySource, Source
+from opamp._tables.table import Table, lazy_table_of
 
 
-def as_table(table: Any, *, may_lack_rows: bool = False) -> LocalTable:
-    """Wrap a table of samples × features, with its labels. A part of one `may_lack_rows`."""
+def as_table(table: Any, *, may_lack_rows: bool = False) -> LazyTable:
+    """Return any table of samples × features, with its labels and its views."""
+    if isinstance(table, Table):
+        return lazy_table_of(table)
+    return LazyTable.of(as_source(table, may_lack_rows=may_lack_rows))
+
+
+def as_source(table: Any, key: str | None = None, *, may_lack_rows: bool = False) -> Source:
+    """Wrap a table that has no views. A part of one `may_lack_rows`."""
     if isinstance(table, str | bytes | os.PathLike):
         raise TypeError(
             f"table must be an array, a sparse matrix or a DataFrame, got the path {table!r}; "
-            "read it with opamp.load_table(path)"
+            "open it with opamp.open_table(path), or read it with opamp.load_table(path)"
         )
-    labels: tuple[Any, Any] = (None, None)
+    if _is(table, "anndata", "AnnData") or type(table).__name__ == "Raw":
+        table = _of_anndata(table, key)
+    elif key is not None:
+        raise ValueError(f"key is {key!r}, but a {type(table).__name__} holds one table")
+    entries, rows, columns = _unlabelled(table)
+    source = _source_of(entries)
+    if source.shape[1] == 0 or not (source.shape[0] or may_lack_rows):
+        raise ValueError(f"table is empty, with shape {source.shape}")
+    return source if source is table else source.labelled(rows, columns)
+
+
+def _is(value: object, module: str, name: str) -> bool:
+    """Tell an instance of a class, whose owner must have imported its module."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def _unlabelled(table: Any) -> tuple[Any, Any, Any]:
     if isinstance(table, LoadedMatrix):
-        table, labels = table.matrix, (table.labels, None)
-    elif isinstance(table, LoadedTable):
-        table, labels = table.table, (table.row_labels, table.column_labels)
-    elif is_frame(table):
-        table, labels = _frame_entries(table), (table.index, table.columns)
-    wrapped = _wrap(table, may_lack_rows=may_lack_rows)
-    wrapped.row_labels, wrapped.column_labels = labels
-    return wrapped
+        return table.matrix, table.labels, None
+    if _is(table, "xarray", "DataArray"):
+        check_dimensions(table.shape)
+        rows, columns = (table.indexes.get(name) for name in table.dims)
+        # Asking a variable on a disk for its data would read all of it.
+        in_memory = table.chunks is not None or getattr(table.variable, "_in_memory", True)
+        return table.data if in_memory else table.variable, rows, columns
+    if _is(table, "xarray", "Dataset"):
+        raise TypeError(f"table is a Dataset; pass one of its variables: {', '.join(table)}")
+    if is_frame(table):
+        table = read_pandas(table)
+    elif not isinstance(table, Table) and (frame := as_frame(table)) is not None:
+        table = read_frame(frame)
+    if isinstance(table, LoadedTable):
+        return table.table, table.row_labels, table.column_labels
+    return table, None, None
 
 
-def _wrap(table: Any, *, may_lack_rows: bool) -> LocalTable:
-    if is_sparse(table):
-        _check_shape(table.shape, may_lack_rows=may_lack_rows)
-        return SparseTable(table)
-    if isinstance(table, Genotypes) and not table.sites_in_rows:
-        _check_shape(table.shape, may_lack_rows=may_lack_rows)
-        return PackedTable(table)
-    mask = None
-    if is_masked(table):
-        table, mask = table.data, table.mask if table.mask.any() else None
-    array = array_with_gaps(table)
-    _check_shape(array.shape, may_lack_rows=may_lack_rows)
-    return DenseTable(array, mask)
+def _of_anndata(data: Any, key: str | None) -> LoadedTable:
+    layers = getattr(data, "layers", {})
+    if key is not None and key in layers:
+        return LoadedTable(layers[key], data.obs_names, data.var_names)
+    holder = getattr(data, "raw", None) if key == "raw" else None if key else data
+    if holder is None or holder.X is None:
+        keys = [*filter(None, layers), *["raw"] * (getattr(data, "raw", None) is not None)]
+        fault = "no matrix X" if key is None else f"no layer {key!r}"
+        remedy = f"open it with a key, one of {', '.join(map(repr, keys))}"
+        raise ValueError(f"the AnnData has {fault}; {remedy if keys else 'it has no other'}")
+    return LoadedTable(holder.X, data.obs_names, holder.var_names)
 
 
-def _check_shape(shape: tuple[int, ...], *, may_lack_rows: bool) -> None:
-    if len(shape) != 2:
-        raise ValueError(f"table must have two dimensions, samples × features, got shape {shape}")
-    if shape[1] == 0 or not (shape[0] or may_lack_rows):
-        raise ValueError(f"table is empty, with shape {shape}")
+def _source_of(table: Any) -> Source:
+    if isinstance(table, Source):
+        return table
+    if isinstance(table, Table):
+        raise ValueError("a Table cannot be transposed; open its source with transpose=True")
+    if _is(table, "dask.array", "Array"):
+        return _of_dask(table)
+    if _is(table, "h5py", "Dataset") or _is(table, "zarr", "Array"):
+        blocks = table.chunks or (1, *table.shape[1:])
+        return _sliced(table, blocks, byte_seconds_of(table), _stamps_of(table))
+    if _is(table, "xarray", "Variable"):
+        return _sliced(table, table.encoding.get("chunksizes") or (1, table.shape[1]), None, [])
+    if type(table).__module__.startswith("anndata") and hasattr(table, "group"):
+        return _of_backed_sparse(table)
+    chunk = as_chunk(table)
+    array = table.packed if isinstance(table, Genotypes) else table
+    if isinstance(array, np.ndarray) and is_mapped(array) and array.nbytes > free_memory():
+        return _of_large_map(table, array.nbytes, by_features=chunk.traits.by_features)
+    return MemorySource(chunk)
 
 
-def _frame_entries(frame: Any) -> Any:
-    """Return the entries, with no copy if pandas holds them as one array."""
-    frame = frame_with_gaps(frame)
-    types = set(frame.dtypes)
-    if len(types) == 1 and isinstance(next(iter(types)), np.dtype):
-        return frame.to_numpy()
-    if types and all(getattr(dtype, "fill_value", None) == 0 for dtype in types):
-        return frame.sparse.to_coo()
-    return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+def _sliced(
+    array: Any, block: tuple[int, ...], byte_seconds: float | None, stamps: list[Stamp]
+) -> Source:
+    check_dimensions(array.shape)
+    check_real_dtype("table", array.dtype)
+    nbytes, blocks = math.prod(array.shape) * array.dtype.itemsize, ([block[0]], [block[1]])
+    seconds = byte_seconds or costs.GZIP_BYTE
+    return SlicedSource(lambda *index: array[index], array.shape, nbytes, blocks, seconds, stamps)
+
+
+def _of_dask(array: Any) -> Source:
+    check_dimensions(array.shape)
+    check_real_dtype("table", array.dtype)
+    if math.isnan(array.size):
+        raise ValueError("table has blocks of unknown size; call its compute_chunk_sizes() first")
+    # Nothing tells what a block costs to compute, so it is taken to be worth keeping.
+    return SlicedSource(
+        lambda *index: array[index].compute(),
+        array.shape,
+        array.nbytes,
+        array.chunks,
+        costs.GZIP_BYTE,
+    )
+
+
+def _of_backed_sparse(matrix: Any) -> Source:
+    values, shape = matrix.group["data"], tuple(map(int, matrix.shape))
+    nbytes = values.shape[0] * (values.dtype.itemsize + matrix.group["indices"].dtype.itemsize)
+    blocks = ([shape[0]], [1]) if matrix.format == "csc" else ([1], [shape[1]])
+
+    def fetch(samples: slice, features: slice) -> Any:
+        return matrix[:, features] if matrix.format == "csc" else matrix[samples]
+
+    seconds, stamps = byte_seconds_of(values), _stamps_of(values)
+    return SlicedSource(fetch, (shape[0], shape[1]), nbytes + 1, blocks, seconds, stamps)
+
+
+def _of_large_map(table: Any, nbytes: int, *, by_features: bool) -> Source:
+    """Copy each chunk on a loader's thread, which is then the one to wait for the disk."""
+
+    def fetch(samples: slice, features: slice) -> Any:
+        part = table[samples, features]
+        if isinstance(part, Genotypes):
+            return Genotypes(np.array(part.packed), part.samples, part.sites_in_rows)
+        return part.copy("K") if is_masked(part) else np.array(part)
+
+    blocks = ([table.shape[0]], [1]) if by_features else ([1], [table.shape[1]])
+    return SlicedSource(fetch, table.shape, nbytes, blocks, costs.DISK_BYTE)
+
+
+def _stamps_of(array: Any) -> list[Stamp]:
+    """Stamp the file or the folder of an HDF5 or Zarr array that is open only for reading."""
+    if _is(array, "h5py", "Dataset"):
+        if not array:
+            raise ValueError("table is a dataset whose HDF5 file is closed; open the file again")
+        path = array.file.filename if array.file.mode == "r" else ""
+    else:
+        root = getattr(array.store, "root", None) or getattr(array.store, "path", None)
+        path = os.path.join(root, array.path) if isinstance(root, str | os.PathLike) else ""
+    return [Stamp.of(path)] if os.path.exists(path) else []

@@ -1,62 +1,100 @@
-"""What the tables in this process's own memory have in common."""
+"""The executor of one process, which loads the next chunks while it works on one."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeAlias
 
-from opamp._matrices.arrays import row_blocks
+from opamp import _core
 from opamp._support.memory import free_memory
-from opamp._support.types import Floats
-from opamp._tables.copies import copy_operator
-from opamp._tables.interface import (
-    Arrays,
-    Copy,
-    LowPrecision,
-    Standardisation,
-    Table,
-    Test,
-    Totals,
-)
+from opamp._support.passes import PassCounter
+from opamp._support.rows import positions_of
+from opamp._support.types import Rows
+from opamp._tables.executor import ByRow, Executor, Made, Part, Subject, TableStep, Task, on_rows
+from opamp._tables.operators import RowOperator
+
+#: Yields the subjects that have these numbers, in that order.
+Stream: TypeAlias = Callable[[Sequence[int]], Iterator[Subject]]
+
+# Each loader holds a chunk and its temporaries, and beyond this many the file is the limit.
+_MOST_LOADERS = 4
 
 
-class LocalTable(Table):
-    """It is its own only part."""
+class LocalExecutor(Executor[Subject]):
+    """Its `subjects` are in memory, or come from a stream. Each has its place's stored rows."""
 
-    @abstractmethod
-    def part(self, rows: slice, *, of_features: bool) -> LocalTable:
-        """Return some samples, from a multiple of four on, or some features.
-
-        No entry is copied if the table is stored that way.
-        """
-
-    def map_reduce(
+    def __init__(
         self,
-        work: Callable[..., Totals],
-        by_sample: Arrays,
-        by_feature: Arrays,
-        merge: Callable[[Any, Any], Any] | None = None,
-    ) -> Totals:
-        return work(self, **by_sample, **by_feature)
+        places: Sequence[Rows],
+        subjects: list[Subject] | Stream[Subject],
+        stored_shape: tuple[int, int],
+        counter: PassCounter,
+    ) -> None:
+        self._places, self._subjects = places, subjects
+        self.stored_shape, self.counter = stored_shape, counter
 
-    def map_parts(self, work: Callable[..., Table], by_sample: Arrays, by_feature: Arrays) -> Table:
-        return work(self, **by_sample, **by_feature)
+    def map(self, make: Callable[[Subject], Made], *, keep: bool = False) -> Executor[Made]:
+        def stream(numbers: Sequence[int]) -> Iterator[Made]:
+            return map(make, self._read(numbers))
+
+        kept = keep or isinstance(self._subjects, list)
+        subjects = [*stream(range(len(self._places)))] if kept else stream
+        return LocalExecutor(self._places, subjects, self.stored_shape, self.counter)
 
     def has_room(self, bytes_per_entry: int) -> bool:
-        return 2 * bytes_per_entry * self.shape[0] * self.shape[1] < free_memory()
+        return 2 * bytes_per_entry * self.stored_shape[0] * self.stored_shape[1] < free_memory()
 
-    def low_precision_copy(
-        self, copy: Copy, shift_and_scale: Floats, how: Standardisation
-    ) -> LowPrecision | None:
-        return copy_operator(
-            copy, shift_and_scale, how, self.shape[0], by_features=self.by_features
+    def _gather(self, task: Task, by_row: ByRow) -> Part:
+        places, length = self._places, self.stored_shape[0]
+        numbers = [at for at, rows in enumerate(places) if _meets(rows, task.within)]
+        parts = (
+            (places[at], task.work(subject, **on_rows(by_row, places[at])))
+            for at, subject in zip(numbers, self._read(numbers), strict=True)
         )
+        return task.join(parts, length)
 
-    def find(self, test: Test) -> tuple[int, int] | None:
-        for samples in row_blocks(*self.shape):
-            passed = test(self.block(samples, slice(0, self.shape[1])))
-            if passed.any():
-                row, column = divmod(int(passed.argmax()), self.shape[1])
-                return samples.start + row, column
-        return None
+    def _sweep(
+        self: LocalExecutor[RowOperator], launch: Callable[[], TableStep], blocks: list[slice]
+    ) -> float:
+        starts = [block.start for block in blocks]
+        for place, operator in zip(self._places, self._read(range(len(self._places))), strict=True):
+            assert isinstance(place, slice), "the planner sweeps only rows that are in order"
+            inner = [start for start in starts if place.start < start < place.stop]
+            for begin, end in itertools.pairwise([place.start, *inner, place.stop]):
+                if begin in starts:
+                    step = launch()
+                rows, own = slice(begin, end), slice(begin - place.start, end - place.start)
+                given = (own, step.vectors, step.offsets(rows))
+                step.land(rows, operator.products(*given, forward=True, transposed=True))
+        return 1.0
+
+    def _read(self, numbers: Sequence[int]) -> Iterator[Subject]:
+        subjects = self._subjects
+        return (subjects[at] for at in numbers) if isinstance(subjects, list) else subjects(numbers)
+
+
+def load_ahead(load: Callable[[int], Subject], numbers: Sequence[int]) -> Iterator[Subject]:
+    """Yield what `load` returns for each number, while other threads load the next ones."""
+    loaders = min(_core.max_threads(), _MOST_LOADERS)
+    pool = ThreadPoolExecutor(loaders, "opamp-loader")
+    pending: deque[Future[Subject]] = deque()
+    try:
+        for number in numbers:
+            pending.append(pool.submit(load, number))
+            if len(pending) > loaders:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _meets(rows: Rows, wanted: slice | None) -> bool:
+    if wanted is None:
+        return True
+    if isinstance(rows, slice):
+        return bool(rows.start < wanted.stop and wanted.start < rows.stop)
+    return bool(((positions_of(rows) >= wanted.start) & (rows < wanted.stop)).any())

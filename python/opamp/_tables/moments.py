@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opamp._support.checks import describe
 from opamp._support.seeds import random_stream
-from opamp._support.types import Floats
-from opamp._tables.interface import ColumnSums, Copy, Table
+from opamp._support.types import Floats, Rows
+from opamp._tables.chunked import ChunkedTable
+from opamp._tables.executor import Executor
+from opamp._tables.pieces import Summed
+from opamp._tables.standardisation import ColumnSums
 
 # Squares of numbers within this range keep all their digits, however many are added.
 _SAFE_SIZE = 1e140
@@ -21,6 +25,10 @@ _MOST_READS = 6
 _SAMPLING_ERROR = 1.5
 # A feature that outgrows its guess by this much coarsens every row of the copy that it is in.
 _WORST_SCALE_ERROR = 4.0
+# A feature that varies by less than this share of its mean holds only rounding errors.
+_CONSTANT = 4 * float(np.finfo(np.float64).eps)
+# Centring after a product loses two digits if the mean is this many deviations.
+_LARGE_MEAN = 100.0
 
 
 @dataclass(frozen=True)
@@ -31,23 +39,47 @@ class Moments:
     ----------
     means, deviations
         The standard deviations are ÷ n. A wholly missing feature has zeros.
-    shift_and_scale
-        The shifts and factors of the last read, which are those of the copy.
+    gaps
+        How many of each feature's `samples` are missing.
     """
 
     means: Floats
     deviations: Floats
-    missing: int
-    shift_and_scale: Floats
-    passes: int
+    gaps: Floats
+    samples: int
+
+    @property
+    def missing(self) -> int:
+        return int(self.gaps.sum())
+
+    @property
+    def observed_deviations(self) -> Floats:
+        """Those of the observed entries alone."""
+        return self.deviations * np.sqrt(self.samples / np.maximum(self.samples - self.gaps, 1))
+
+    @property
+    def constant(self) -> NDArray[np.bool_]:
+        return self.deviations <= _CONSTANT * np.abs(self.means)
+
+    @property
+    def large_means(self) -> NDArray[np.bool_] | None:
+        """As in `Standardisation`, or None if no feature has one."""
+        large = (np.abs(self.means) / _LARGE_MEAN > self.deviations) & (self.deviations > 0)
+        return large if large.any() else None
+
+    def of(self, features: Rows) -> Moments:
+        """Return those of some features."""
+        parts = (self.means[features], self.deviations[features], self.gaps[features])
+        return Moments(*parts, self.samples)
 
 
 def measure_features(
-    table: Table, copy: Copy | None, seed: int, *, scaled: bool, fills: bool
-) -> Moments:
+    table: ChunkedTable, seed: int, *, scaled: bool, fills: bool, packs: bool
+) -> tuple[Moments, Executor[Summed] | None]:
     """Read the table once, or again if it is not as its sample was. Refuse what is not finite.
 
-    `scaled` says that each feature will count alike, and `fills` that entries may be missing.
+    `scaled` says that each feature will count alike, and `fills` that entries may be missing. If it
+    `packs`, it also returns a narrow copy.
     """
     samples, features = table.shape
     sample = table.sample(random_stream(seed, "sample of rows"))
@@ -56,10 +88,15 @@ def measure_features(
     if sample is not None:
         shift_and_scale = _shift_and_scale_from(sample, scaled=scaled)
     informed = False
-    for passes in range(1, _MOST_READS + 1):
+    for _ in range(_MOST_READS):
         # A missing entry is packed as the shift, which must therefore be the mean.
-        packs = copy is not None and (informed or not gaps)
-        column_sums = table.column_sums(shift_and_scale, gaps=gaps, copy=copy if packs else None)
+        key, copy = seed if packs and (informed or not gaps) else None, None
+        try:
+            column_sums, copy = table.column_sums(shift_and_scale, gaps=gaps, seed=key)
+        except MemoryError:
+            if key is None:
+                raise
+            return measure_features(table, seed, scaled=scaled, fills=fills, packs=False)
         if not np.isfinite(column_sums.largest).all():
             refuse_infinite(table)
         missing = int(column_sums.missing.sum())
@@ -72,12 +109,9 @@ def measure_features(
             shift_and_scale = in_range
         else:
             means, deviations, sound = _moments_of(column_sums, shift_and_scale, samples)
-            if sound and (
-                copy is None
-                or informed
-                or (packs and _suits_copy(deviations, shift_and_scale, scaled=scaled))
-            ):
-                return Moments(means, deviations, missing, shift_and_scale, passes)
+            suits = copy is not None and _suits_copy(deviations, shift_and_scale, scaled=scaled)
+            if sound and (informed or suits or not packs):
+                return Moments(means, deviations, column_sums.missing, samples), copy
             shift_and_scale, informed = (
                 _refined_shift_and_scale(means, deviations, column_sums, shift_and_scale),
                 sound,
@@ -85,7 +119,7 @@ def measure_features(
     raise ValueError("table is too large for float64: its sums overflow, so scale it down")
 
 
-def refuse_infinite(table: Table) -> None:
+def refuse_infinite(table: ChunkedTable) -> None:
     """Raise if an entry is infinite."""
     if (place := table.find(np.isinf)) is not None:
         row, column = place
@@ -96,7 +130,7 @@ def refuse_infinite(table: Table) -> None:
         )
 
 
-def refuse_missing(table: Table) -> None:
+def refuse_missing(table: ChunkedTable) -> None:
     """Raise if an entry is missing."""
     if (place := table.find(np.isnan)) is not None:
         raise ValueError(

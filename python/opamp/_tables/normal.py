@@ -5,14 +5,17 @@ from __future__ import annotations
 from opamp._matrices.basis import project_out
 from opamp._matrices.interface import Matrix
 from opamp._support.types import Floats, Rows
-from opamp._tables.operators import Products, RowOperator
+from opamp._tables.operators import Products
+from opamp._tables.table_operator import Side, TableOperator
 
 
 class Normal(Matrix):
-    """SᵀS for stored rows S, in one read. If `crossed` it is S Sᵀ, which takes two.
+    """XᵀX on the features' `side`, and X Xᵀ on the samples'.
 
     Attributes
     ----------
+    other_size
+        The length of the table's other side.
     removed
         Orthonormal vectors, if any, that are projected out before and after each product.
     """
@@ -20,20 +23,15 @@ class Normal(Matrix):
     splits_by_rows = False
 
     def __init__(
-        self, rows: RowOperator, vector_cost: float, *, crossed: bool, removed: Floats | None = None
+        self, table: TableOperator, side: Side, vector_cost: float, removed: Floats | None = None
     ) -> None:
-        self.rows, self.vector_cost, self.crossed, self.removed = (
-            rows,
-            vector_cost,
-            crossed,
-            removed,
-        )
-        size = rows.shape[0 if crossed else 1]
+        self.table, self.side, self.vector_cost, self.removed = table, side, vector_cost, removed
+        size, self.other_size = table.shape if side == "samples" else table.shape[::-1]
         self.shape = (size, size)
 
     def without(self, vectors: Floats) -> Normal:
         """Return the normal matrix of the table less its part along some orthonormal vectors."""
-        return Normal(self.rows, self.vector_cost, crossed=self.crossed, removed=vectors)
+        return Normal(self.table, self.side, self.vector_cost, vectors)
 
     def multiply(self, vectors: Floats, rows: Rows) -> Floats:
         return self.multiply_all(vectors)[:, rows]
@@ -43,16 +41,11 @@ class Normal(Matrix):
 
     def products(self, vectors: Floats, *, forward: bool) -> Products:
         """Return the products, and if `forward`, those with the table on the way."""
-        rows, vectors = self.rows, self._project(vectors)
-        if self.crossed:
-            halfway = rows.rmatmat(vectors)
-            sums = rows.matmat(halfway)
-        else:
-            halfway, sums = rows.products(rows.all_rows, vectors, forward=forward, transposed=True)
-        return Products(halfway, self._project(sums))
+        there, back = self.table.there_and_back(self._project(vectors), self.side, forward=forward)
+        return Products(there, self._project(back))
 
     def passes_for(self, vectors: int) -> int:
-        return 2 if self.crossed else 1
+        return self.table.reads_for(self.side)
 
     def _project(self, vectors: Floats) -> Floats:
         if self.removed is not None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from opamp import _core
+from opamp._matrices.basis import combinations, inner_products
 from opamp._support.types import Floats
 
 
@@ -22,20 +23,8 @@ class Products(NamedTuple):
     transposed: Floats
 
 
-class TableStep(Protocol):
-    """A step of a recursion, whose `vectors` any rows may be multiplied by."""
-
-    vectors: Floats
-
-    def offsets(self, rows: slice) -> Floats:
-        """Return those for some rows."""
-
-    def land(self, rows: slice, done: Products) -> None:
-        """Take in both products of some rows."""
-
-
 class RowOperator(ABC):
-    """diag(r) (S − l mᵀ) diag(c) for stored entries S. Its rows may be samples or features."""
+    """The rows that a chunk or a table stores, which may be samples or features."""
 
     shape: tuple[int, int]
 
@@ -69,19 +58,9 @@ class RowOperator(ABC):
             self.all_rows, None, vectors, forward=False, transposed=True
         ).transposed
 
-    def run_pass(self, launch: Callable[[], TableStep], blocks: list[slice]) -> float:
-        """Step until every row has landed, and return the passes that this counts as."""
-        for rows in blocks:
-            step = launch()
-            offsets = step.offsets(rows)
-            step.land(
-                rows, self.products(rows, step.vectors, offsets, forward=True, transposed=True)
-            )
-        return 1.0
-
 
 class KernelOperator(RowOperator):
-    """Rows that a kernel reads in place. `by_row` holds r and l, and `by_column` c and m."""
+    """diag(r) (S − l mᵀ) diag(c), read in place. `by_row` has r and l, and `by_column` c and m."""
 
     def __init__(self, table: _core.Table, by_row: Floats, by_column: Floats) -> None:
         self._table, self._by_row, self._by_column = table, by_row, by_column
@@ -111,7 +90,7 @@ class KernelOperator(RowOperator):
 
 
 class ChunkedOperator(RowOperator):
-    """Rows that come a piece at a time, in their order, to be converted or fetched from a disk."""
+    """Rows that are made a few at a time, in their order."""
 
     def __init__(
         self, shape: tuple[int, int], pieces: Callable[[slice], Iterable[tuple[slice, RowOperator]]]
@@ -165,18 +144,79 @@ class TransposedOperator(RowOperator):
         forward: bool,
         transposed: bool,
     ) -> Products:
-        assert rows == self.all_rows
-        forward_products = offsets if vectors is None else self._columns.rmatmat(vectors)
-        assert forward_products is not None
-        if vectors is not None and offsets is not None:
-            forward_products += offsets
-        sums = (
-            self._columns.matmat(forward_products) if transposed else np.empty((0, self.shape[1]))
-        )
-        return Products(forward_products if forward else forward_products[:0], sums)
+        width = max(len(given) for given in (vectors, offsets) if given is not None)
+        padded = np.zeros((width, self.shape[0]))
+        if vectors is not None:
+            padded[:, rows] = self._columns.rmatmat(vectors)[:, rows]
+        if offsets is not None:
+            padded[:, rows] += offsets
+        sums = self._columns.matmat(padded) if transposed else np.empty((0, self.shape[1]))
+        return Products(np.ascontiguousarray(padded[: width * forward, rows]), sums)
 
     def scaled(self, by_row: Floats, by_column: Floats) -> RowOperator:
         return TransposedOperator(self._columns.scaled(by_column, by_row))
+
+
+class SumOperator(RowOperator):
+    """The first is still read only once, as the second's products are its offsets."""
+
+    def __init__(self, first: RowOperator, second: RowOperator) -> None:
+        self._first, self._second, self.shape = first, second, first.shape
+
+    def products(
+        self,
+        rows: slice,
+        vectors: Floats | None,
+        offsets: Floats | None = None,
+        *,
+        forward: bool,
+        transposed: bool,
+    ) -> Products:
+        if vectors is not None:
+            offsets, _ = self._second.products(
+                rows, vectors, offsets, forward=True, transposed=False
+            )
+        there, back = self._first.products(
+            rows, vectors, offsets, forward=True, transposed=transposed
+        )
+        if transposed:
+            back += self._second.products(rows, None, there, forward=False, transposed=True)[1]
+        return Products(there if forward else there[:0], back)
+
+    def scaled(self, by_row: Floats, by_column: Floats) -> RowOperator:
+        return SumOperator(
+            self._first.scaled(by_row, by_column), self._second.scaled(by_row, by_column)
+        )
+
+
+class LowRankOperator(RowOperator):
+    """``left.T @ right``."""
+
+    def __init__(self, left: Floats, right: Floats) -> None:
+        self._left, self._right = left, np.ascontiguousarray(right)
+        self.shape = (left.shape[1], right.shape[1])
+
+    def products(
+        self,
+        rows: slice,
+        vectors: Floats | None,
+        offsets: Floats | None = None,
+        *,
+        forward: bool,
+        transposed: bool,
+    ) -> Products:
+        left, there = np.ascontiguousarray(self._left[:, rows]), offsets
+        if vectors is not None:
+            there = combinations(inner_products(vectors, self._right), left)
+            there += 0 if offsets is None else offsets
+        assert there is not None
+        back = self._right[:0]
+        if transposed:
+            back = combinations(inner_products(there, left), self._right)
+        return Products(there if forward else there[:0], back)
+
+    def scaled(self, by_row: Floats, by_column: Floats) -> RowOperator:
+        return LowRankOperator(self._left * by_row, self._right * by_column)
 
 
 def scale_features(

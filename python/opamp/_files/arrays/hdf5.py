@@ -1,4 +1,4 @@
-"""Checked reads from HDF5 files, through h5py."""
+"""Checked reads from HDF5 files, through h5py. They serve for Zarr's groups and arrays too."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,16 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opamp._files.arrays.checks import (
-    check_matrix,
-    check_shape_fits,
-    check_starts,
-    index_type,
-    within,
-)
 from opamp._support.checks import check_real_dtype
 from opamp._support.memory import check_dense_fits
-from opamp._support.progress import Report, ignore_progress, stage
+from opamp._support.progress import Report, ignore_progress
 
 # Entries read between two reports: a few hundredths of a second's unpacking.
 _ENTRIES_PER_READ = 1 << 22
@@ -69,14 +62,14 @@ def as_text(value: object) -> str:
 
 def read_labels(node: Any) -> tuple[str, ...]:
     """Return a list of names or numbers as strings."""
-    _check_array(node, dimensions=1)
+    check_array(node, dimensions=1)
     check_dense_fits(node.shape, node.dtype)
     return tuple(map(as_text, node[()].tolist()))
 
 
 def read_floats(node: Any, dimensions: int, report: Report) -> NDArray[Any]:
     """Return a real array as float64, or as float32 if it is stored so."""
-    _check_array(node, dimensions)
+    check_array(node, dimensions)
     check_real_dtype(repr(node.name), node.dtype)
     single = node.dtype.kind == "f" and node.dtype.itemsize <= 4
     return _read(node, np.dtype(np.float32 if single else np.float64), report)
@@ -84,34 +77,19 @@ def read_floats(node: Any, dimensions: int, report: Report) -> NDArray[Any]:
 
 def read_integers(node: Any, report: Report = ignore_progress) -> NDArray[Any]:
     """Return a list of integers in the type that it is stored in."""
-    _check_array(node, dimensions=1)
-    if node.dtype.kind not in "iu":
-        raise ValueError(f"its {node.name!r} must hold integers, got {node.dtype}")
+    check_integers(node)
     return _read(node, node.dtype.newbyteorder("="), report)
 
 
-def read_compressed(group: Any, layout: str, shape: tuple[int, ...], report: Report) -> Any:
-    """Return the "csr" or "csc" array in a group, with every index checked."""
-    from scipy import sparse
-
-    check_matrix(shape, np.dtype(np.float64))
-    check_shape_fits(shape)
-    count, limit = shape if layout == "csr" else shape[::-1]
-    values = read_floats(member(group, "data"), 1, stage(report, 0.0, 0.5))
-    indices = within(read_integers(member(group, "indices"), stage(report, 0.5, 1.0)), limit)
-    starts = read_integers(member(group, "indptr"))
-    if len(starts) != count + 1 or starts[0] or not starts[-1] == len(indices) == len(values):
-        raise ValueError(
-            f"its sparse matrix's 'data', 'indices' and 'indptr' disagree with each other or with "
-            f"its shape {shape}; the file is damaged"
-        )
-    check_starts(starts, len(indices))
-    narrow = index_type(*shape, len(values))
-    parts = (values, indices.astype(narrow, copy=False), starts.astype(narrow))
-    return getattr(sparse, f"{layout}_array")(parts, shape=shape)
+def check_integers(node: Any) -> None:
+    """Refuse what is no list of integers."""
+    check_array(node, dimensions=1)
+    if node.dtype.kind not in "iu":
+        raise ValueError(f"its {node.name!r} must hold integers, got {node.dtype}")
 
 
-def _check_array(node: Any, dimensions: int) -> None:
+def check_array(node: Any, dimensions: int) -> None:
+    """Refuse a group, or an array of another number of dimensions."""
     if is_group(node) or len(getattr(node, "shape", None) or ()) != dimensions:
         raise ValueError(f"its {node.name!r} is not a {dimensions}-dimensional array")
 

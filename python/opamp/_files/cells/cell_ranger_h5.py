@@ -3,9 +3,10 @@
 from typing import Any
 
 from opamp._files.arrays import hdf5
+from opamp._files.arrays.stored import StoredSparse
 from opamp._files.cells.cell_ranger import GENES, one_feature_type
 from opamp._files.notices import TableReading, excerpt, listed
-from opamp._support.progress import Report
+from opamp._files.request import Request
 
 
 def is_cell_ranger(root: Any) -> bool:
@@ -13,9 +14,9 @@ def is_cell_ranger(root: Any) -> bool:
     return bool(_matrix_groups(root))
 
 
-def read_h5(root: Any, key: str | None, report: Report) -> TableReading:
+def read_h5(root: Any, request: Request) -> TableReading:
     """Read version 3's one matrix, or in version 2 the matrix of the genome `key`."""
-    groups = _matrix_groups(root)
+    groups, key = _matrix_groups(root), request.key
     if "matrix" in groups and "features" in root["matrix"]:
         group, features = root["matrix"], root["matrix/features"]
         names = hdf5.read_labels(hdf5.member(features, "name"))
@@ -36,8 +37,7 @@ def read_h5(root: Any, key: str | None, report: Report) -> TableReading:
             f"{len(kinds)} types, and {len(barcodes)} cells; the file is damaged"
         )
     # The columns of genes × cells are the rows of cells × genes.
-    counts = hdf5.read_compressed(group, "csr", shape[::-1], report)
-    counts.sum_duplicates()
+    counts = StoredSparse(hdf5.open_hdf5, request.path, group, "csr", (len(barcodes), len(names)))
     return one_feature_type(counts, barcodes, names, kinds, key)
 
 

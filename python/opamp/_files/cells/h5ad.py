@@ -1,14 +1,14 @@
-"""AnnData's `.h5ad`, in the encodings of every version of that library."""
+"""AnnData's `.h5ad` and Zarr stores, in the encodings of every version of that library."""
 
 from typing import Any
 
 import numpy as np
 
 from opamp._files.arrays import hdf5
-from opamp._files.arrays.checks import check_matrix
+from opamp._files.arrays.stored import OpenStore, StoredArray, StoredSparse
 from opamp._files.notices import TableReading, excerpt, listed
+from opamp._files.request import Request
 from opamp._matrices.loaded import LoadedTable
-from opamp._support.progress import Report
 
 
 def is_anndata(root: Any) -> bool:
@@ -16,16 +16,16 @@ def is_anndata(root: Any) -> bool:
     return "obs" in root and "var" in root
 
 
-def read_anndata(root: Any, key: str | None, report: Report) -> TableReading:
+def read_anndata(root: Any, open_store: OpenStore, request: Request) -> TableReading:
     """Read `X`, or the layer `key`, or for the key "raw" the matrix kept before filtering."""
-    places = _places(root)
+    places, key = _places(root), request.key
     name = "X" if key is None else key
     if name not in places:
         remedy = f"give the key, one of {listed([*map(excerpt, places)])}"
         fault = "it has no matrix X" if key is None else f"it has no layer {key!r}"
         raise ValueError(f"{fault}; {remedy if places else 'it holds annotations only'}")
     matrix, features = places[name]
-    table = _read_matrix(root[matrix], report)
+    table = _find_matrix(root[matrix], open_store, request.path)
     rows, columns = _read_index(root["obs"]), _read_index(hdf5.member(root, features))
     if (len(rows), len(columns)) != table.shape:
         raise ValueError(
@@ -53,11 +53,9 @@ def _encoding(node: Any) -> str:
     return hdf5.as_text(node.attrs.get("encoding-type", node.attrs.get("h5sparse_format", "")))
 
 
-def _read_matrix(node: Any, report: Report) -> Any:
+def _find_matrix(node: Any, open_store: OpenStore, path: str) -> StoredArray:
     if not hdf5.is_group(node):
-        table = hdf5.read_floats(node, 2, report)
-        check_matrix(table.shape, table.dtype)
-        return table
+        return StoredArray(open_store, path, node)
     layout = _encoding(node).removesuffix("_matrix")
     shape = np.asarray(node.attrs.get("shape", node.attrs.get("h5sparse_shape")))
     if layout not in ("csr", "csc") or shape.shape != (2,) or shape.dtype.kind not in "iu":
@@ -65,7 +63,7 @@ def _read_matrix(node: Any, report: Report) -> Any:
             f"its {node.name!r} must be an array, or a CSR or CSC matrix with a shape, "
             f"got the encoding {excerpt(layout)}"
         )
-    return hdf5.read_compressed(node, layout, tuple(shape.tolist()), report)
+    return StoredSparse(open_store, path, node, layout, (int(shape[0]), int(shape[1])))
 
 
 def _read_index(frame: Any) -> tuple[str, ...]:

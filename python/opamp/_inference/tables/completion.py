@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opamp._inference.tables.entries import Axis, Oriented, TableEntries
+from opamp._inference.tables.entries import Active, Axis, TableEntries
 from opamp._inference.tables.observed import Observed, completed_part, observed_part
 from opamp._inference.tables.whitening import TableWhitening
 from opamp._matrices.arrays import as_float64
 from opamp._support.types import Floats
-from opamp._tables.interface import Standardisation, Table
+from opamp._tables.chunked import ChunkedTable
+from opamp._tables.standardisation import Standardisation
 
 # A table of up to this many entries can be copied densely, whatever its kind.
 _SMALL_TABLE = 1 << 23
@@ -41,7 +42,7 @@ class Baseline(NamedTuple):
     noise: float
 
 
-def pattern_matters(table: Table, whitening: TableWhitening) -> bool:
+def pattern_matters(table: ChunkedTable, whitening: TableWhitening) -> bool:
     """Tell whether the pattern could add much noise or a false signal, and a copy is affordable."""
     rows, columns = whitening.view.shape
     observed = float(whitening.view.exact.rows.shares.mean())
@@ -49,12 +50,12 @@ def pattern_matters(table: Table, whitening: TableWhitening) -> bool:
     if rows * columns <= _SMALL_TABLE:
         # A signal whose squared singular value is √(p/n) shows above the noise.
         return bool(squares.sum() > min(math.sqrt(columns / rows), _LARGE_SHARE * columns))
-    affordable = table.is_dense and table.has_room(bytes_per_entry=8)
+    affordable = table.traits.is_dense and table.pieces.has_room(bytes_per_entry=8)
     return affordable and bool(squares.sum() > _LARGE_SHARE * columns)
 
 
 def complete(
-    table: Table, how: Standardisation, whitening: TableWhitening, rows: Axis, columns: Axis
+    table: ChunkedTable, how: Standardisation, whitening: TableWhitening, rows: Axis, columns: Axis
 ) -> tuple[TableEntries, int]:
     """Return a copy with the zero-filled table's mean and less noise, and its baseline's rank."""
     view = whitening.view
@@ -67,19 +68,17 @@ def complete(
         "multipliers": how.multipliers,
         "column_noise": columns.scatter(column_noise),
     }
-    entries = Observed(
-        table.map_parts(observed_part, by_sample, by_feature), rows, columns, view.exact.reads
-    )
+    entries = Observed(table.map_chunks(observed_part, by_sample, by_feature), rows, columns)
     left, right, _ = _choose_baseline(entries, 1 / row_noise, whitening)
     del entries
 
     by_sample |= {"left": rows.scatter(left.T), "row_shares": rows.scatter(rows.shares)}
     by_feature["right"] = columns.scatter(right.T)
     by_feature["column_shares"] = columns.scatter(columns.shares / columns.shares.mean())
-    copy = table.map_parts(completed_part, by_sample, by_feature)
+    copy = table.map_chunks(completed_part, by_sample, by_feature)
     plain = Standardisation(np.zeros(columns.length), np.ones(columns.length), None)
-    exact = Oriented(copy.operator(plain), copy.by_features, rows, columns, view.exact.reads)
-    return TableEntries(exact, exact.with_stored(copy.squared(plain)), None), left.shape[1] - 1
+    exact = Active(copy.operator(plain), rows, columns)
+    return TableEntries(exact, exact.with_operator(copy.squared(plain)), None), left.shape[1] - 1
 
 
 def _choose_baseline(entries: Observed, constant: Floats, whitening: TableWhitening) -> Baseline:
@@ -99,7 +98,7 @@ def _choose_baseline(entries: Observed, constant: Floats, whitening: TableWhiten
     return best
 
 
-def _has_blocks(gaps: Oriented) -> bool:
+def _has_blocks(gaps: Active) -> bool:
     """Tell whether the gaps have a pattern beyond each row's and column's share of them."""
     by_row, by_column = gaps.rows.shares, gaps.columns.shares / gaps.columns.shares.mean()
 

@@ -7,31 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opamp._inference.spectrum import report_measuring
 from opamp._matrices.basis import project_out, scatter
-from opamp._support.progress import Report
 from opamp._support.types import Floats, Indices
 from opamp._support.vectors import root_mean_square
-from opamp._tables.interface import LowPrecision
-from opamp._tables.operators import RowOperator
+from opamp._tables.low_precision import LowPrecision
+from opamp._tables.table_operator import Side, TableOperator
 
 # An error of this share of the noise adds 1% to its variance.
 _LOW_PRECISION_ERROR = 0.1
 # More vectors than this gain little from sharing a read, and each needs room on the longer side.
 _VECTORS_AT_ONCE = 16
-
-
-@dataclass
-class Reads:
-    """Counts the passes over a table, and reports them while it has a `report`."""
-
-    report: Report | None = None
-    passes: float = 0.0
-
-    def count(self) -> None:
-        """Note one more pass."""
-        self.passes += 1
-        report_measuring(self.report, self.passes)
 
 
 @dataclass(frozen=True)
@@ -63,14 +48,12 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Oriented:
-    """Stored rows as samples × features, on the active ones."""
+class Active:
+    """A table's operator on the rows and the columns that have data."""
 
-    stored: RowOperator
-    by_features: bool
+    operator: TableOperator
     rows: Axis
     columns: Axis
-    reads: Reads
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -78,50 +61,35 @@ class Oriented:
 
     def times(self, vectors: Floats) -> Floats:
         """Return ``vectors @ table.T``."""
-        self.reads.count()
-        multiply = self.stored.rmatmat if self.by_features else self.stored.matmat
-        return self.rows.gather(multiply(self.columns.scatter(vectors)))
+        return self.rows.gather(self.operator.matmat(self.columns.scatter(vectors)))
 
     def transposed_times(self, vectors: Floats) -> Floats:
         """Return ``vectors @ table``."""
-        self.reads.count()
-        multiply = self.stored.matmat if self.by_features else self.stored.rmatmat
-        return self.columns.gather(multiply(self.rows.scatter(vectors)))
+        return self.columns.gather(self.operator.rmatmat(self.rows.scatter(vectors)))
 
-    def there_and_back(self, vectors: Floats, *, from_rows: bool) -> tuple[Floats, Floats]:
-        """Return a product and the transposed product of that, in one read if the layout allows."""
-        if from_rows != self.by_features:
-            there = self.transposed_times(vectors) if from_rows else self.times(vectors)
-            return there, self.times(there) if from_rows else self.transposed_times(there)
-        self.reads.count()
-        near, far = (self.rows, self.columns) if from_rows else (self.columns, self.rows)
-        there, back = self.stored.products(
-            self.stored.all_rows, near.scatter(vectors), forward=True, transposed=True
-        )
+    def there_and_back(self, vectors: Floats, side: Side) -> tuple[Floats, Floats]:
+        """As `TableOperator.there_and_back`."""
+        near, far = (self.rows, self.columns) if side == "samples" else (self.columns, self.rows)
+        there, back = self.operator.there_and_back(near.scatter(vectors), side)
         return far.gather(there), near.gather(back)
 
-    def with_stored(self, stored: RowOperator) -> Oriented:
+    def with_operator(self, operator: TableOperator) -> Active:
         """Return other entries in the same places."""
-        return Oriented(stored, self.by_features, self.rows, self.columns, self.reads)
-
-    def in_stored_order(self, by_row: Floats, by_column: Floats) -> tuple[Floats, Floats]:
-        """Return numbers for the samples and the features as those for stored rows and columns."""
-        both = self.rows.scatter(by_row), self.columns.scatter(by_column)
-        return (both[1], both[0]) if self.by_features else both
+        return Active(operator, self.rows, self.columns)
 
 
 @dataclass(frozen=True)
 class TableEntries:
     """The table, the squares of its entries, and a quicker form of it if there is one."""
 
-    exact: Oriented
-    squares: Oriented
-    low_precision: LowPrecision | None
+    exact: Active
+    squares: Active
+    low_precision: LowPrecision[TableOperator] | None
 
     def factors(self, row_variances: Floats, column_variances: Floats) -> tuple[Floats, Floats]:
-        """Return what scales the stored rows and columns to noise of variance 1/n."""
-        rows = len(row_variances)
-        return self.exact.in_stored_order((rows * row_variances) ** -0.5, column_variances**-0.5)
+        """Return what scales the rows and columns to noise of variance 1/n."""
+        by_row = (len(row_variances) * row_variances) ** -0.5
+        return self.exact.rows.scatter(by_row), self.exact.columns.scatter(column_variances**-0.5)
 
     def low_precision_serves(self, row_variances: Floats, column_variances: Floats) -> bool:
         """Tell whether the quicker form's errors are small beside this noise."""
@@ -157,13 +125,15 @@ class WhitenedTable:
         self.gains = entries.exact.rows.shares / np.sqrt(row_variances)
         self.constant = self.gains[None] / math.sqrt(np.square(self.gains).sum())
         factors = entries.factors(row_variances, column_variances)
-        self.exact = self.low_precision = entries.exact.with_stored(
-            entries.exact.stored.scaled(*factors)
+        self.exact = self.low_precision = entries.exact.with_operator(
+            entries.exact.operator.scaled(*factors)
         )
         if entries.low_precision is not None and entries.low_precision_serves(
             row_variances, column_variances
         ):
-            self.low_precision = self.exact.with_stored(entries.low_precision.rows.scaled(*factors))
+            self.low_precision = self.exact.with_operator(
+                entries.low_precision.operator.scaled(*factors)
+            )
         self.on_rows = rows <= self.shape[1]
         self.means = self.exact.transposed_times(self.constant)
         self._low_precision_means = self.means
@@ -198,10 +168,10 @@ class WhitenedTable:
         return there if self.on_rows else project_out(there, self.constant), back
 
     def _there_and_back(
-        self, table: Oriented, means: Floats, vectors: Floats
+        self, table: Active, means: Floats, vectors: Floats
     ) -> tuple[Floats, Floats]:
         if self.on_rows:
-            there, back = table.there_and_back(project_out(vectors, self.constant), from_rows=True)
+            there, back = table.there_and_back(project_out(vectors, self.constant), "samples")
             return there, project_out(back, self.constant)
-        there, back = table.there_and_back(vectors, from_rows=False)
+        there, back = table.there_and_back(vectors, "features")
         return there, back - np.einsum("kj,j->k", vectors, means[0])[:, None] * means

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from opamp._inference.components import Components
 from opamp._inference.engine import Run, Scores, read_scores, run_bayes
 from opamp._inference.model import MOST_COMPONENTS
 from opamp._inference.noise import Variances
-from opamp._inference.tables.entries import Reads
+from opamp._inference.spectrum import report_measuring
 from opamp._inference.tables.model import TableModel
 from opamp._inference.tables.prepare import Prepared, prepare
 from opamp._inference.tables.scorer import Scorer
@@ -19,7 +20,7 @@ from opamp._inference.tables.whitening import TableWhitening, singular_vectors
 from opamp._matrices.basis import combinations, inner_products
 from opamp._support.progress import Report, stage
 from opamp._support.types import Floats
-from opamp._tables.interface import Table
+from opamp._tables.chunked import ChunkedTable
 
 # A singular value under this share of the first is rounding, and its vectors mean nothing.
 _ROUNDING = 1e-7
@@ -49,14 +50,13 @@ class TableFit:
     vectors_converged: bool
 
 
-def fit_table(table: Table, wanted: int | None, seed: int, report: Report) -> TableFit:
+def fit_table(table: ChunkedTable, wanted: int | None, seed: int, report: Report) -> TableFit:
     """Find `wanted` components, or all those above the noise."""
-    reads = Reads(stage(report, 0.0, 0.6))
-    prepared = prepare(table, seed, reads)
-    if (whitening := prepared.whitening) is None:
-        return _constant_fit(prepared, wanted or 0, reads.passes)
-    model = TableModel(whitening, wanted)
-    reads.report = None
+    with table.counter.watched_by(partial(report_measuring, stage(report, 0.0, 0.6))):
+        prepared = prepare(table, seed)
+        if (whitening := prepared.whitening) is None:
+            return _constant_fit(prepared, wanted or 0, table.counter.count)
+        model = TableModel(whitening, wanted)
     run = run_bayes(model, stage(report, 0.6, 1.0))
     rank = min(run.count, wanted or MOST_COMPONENTS)
     scores = read_scores(model, run.sides[0], centred=True) if rank else None
@@ -94,7 +94,7 @@ def fit_table(table: Table, wanted: int | None, seed: int, report: Report) -> Ta
         mean,
         *noise,
         scorer,
-        reads.passes,
+        table.counter.count,
         whitening.spectrum.converged,
     )
 

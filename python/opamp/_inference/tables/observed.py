@@ -7,18 +7,20 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from opamp._inference.tables.entries import Axis, Oriented, Reads
+from opamp._inference.tables.entries import Active, Axis
 from opamp._matrices.arrays import row_blocks
 from opamp._support.types import Floats
-from opamp._tables.dense import DenseTable
-from opamp._tables.interface import Table, Totals
+from opamp._tables.chunked import ChunkedTable
+from opamp._tables.chunks.chunk import Chunk
+from opamp._tables.chunks.dense import DenseChunk
+from opamp._tables.pieces import Totals
 
 
 class Observed:
     """The active rows and columns of a table with gaps. Factors have a row for each of them."""
 
-    def __init__(self, table: Table, rows: Axis, columns: Axis, reads: Reads) -> None:
-        self._table, self._rows, self._columns, self._reads = table, rows, columns, reads
+    def __init__(self, table: ChunkedTable, rows: Axis, columns: Axis) -> None:
+        self._table, self._rows, self._columns = table, rows, columns
 
     @cached_property
     def variance(self) -> float:
@@ -26,14 +28,13 @@ class Observed:
         left, right = (np.zeros((len(axis.active), 1)) for axis in (self._rows, self._columns))
         return self.residual_squares(left, right) / float(self._rows.shares.sum() * len(right))
 
-    def gaps(self) -> Oriented:
+    def gaps(self) -> Active:
         """Return 1 where an entry is missing."""
         table = self._table
-        return Oriented(table.gaps(), table.by_features, self._rows, self._columns, self._reads)
+        return Active(table.gaps(), self._rows, self._columns)
 
     def sums(self, factors: Floats, squares: Floats, *, for_rows: bool) -> tuple[Floats, Floats]:
         """Return each row's or column's sums of `squares`, and of entry × factor."""
-        self._reads.count()
         own, other = (self._rows, self._columns) if for_rows else (self._columns, self._rows)
         size, work = factors.shape[1], partial(_sums, for_rows=for_rows)
         given = {
@@ -49,13 +50,12 @@ class Observed:
 
     def residual_squares(self, left: Floats, right: Floats) -> float:
         """Return the sum of the squares that ``left @ right.T`` leaves."""
-        self._reads.count()
         by_sample = {"left": self._rows.scatter(left.T)}
         by_feature = {"right": self._columns.scatter(right.T)}
         return float(self._table.map_reduce(_squares, by_sample, by_feature).by_sample.sum())
 
 
-def _sums(part: Table, factors: Floats, squares: Floats, *, for_rows: bool) -> Totals:
+def _sums(part: Chunk, factors: Floats, squares: Floats, *, for_rows: bool) -> Totals:
     length, across = part.shape if for_rows else part.shape[::-1]
     totals, whole = np.empty((len(factors) + len(squares), length)), slice(0, across)
     for run in row_blocks(length, across):
@@ -66,7 +66,7 @@ def _sums(part: Table, factors: Floats, squares: Floats, *, for_rows: bool) -> T
     return Totals(totals, None) if for_rows else Totals(None, totals)
 
 
-def _squares(part: Table, left: Floats, right: Floats) -> Totals:
+def _squares(part: Chunk, left: Floats, right: Floats) -> Totals:
     squares = np.empty(part.shape[0])
     for run in row_blocks(*part.shape):
         residuals = part.block(run, slice(0, part.shape[1])) - left[:, run].T @ right
@@ -75,7 +75,7 @@ def _squares(part: Table, left: Floats, right: Floats) -> Totals:
 
 
 def _in_noise_units(
-    part: Table, row_noise: Floats, centres: Floats, multipliers: Floats, column_noise: Floats
+    part: Chunk, row_noise: Floats, centres: Floats, multipliers: Floats, column_noise: Floats
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield blocks of rows. A row or column that is left out has no noise, and so only gaps."""
     by_row, by_column = (
@@ -89,22 +89,22 @@ def _in_noise_units(
         yield run, entries
 
 
-def observed_part(part: Table, **units: Floats) -> Table:
+def observed_part(part: Chunk, **units: Floats) -> Chunk:
     """Copy a part of a table, in units of each entry's noise."""
     entries = np.empty(part.shape)
     for run, block in _in_noise_units(part, **units):
         entries[run] = block
-    return DenseTable(entries)
+    return DenseChunk(entries, by_features=False)
 
 
 def completed_part(
-    part: Table,
+    part: Chunk,
     left: Floats,
     right: Floats,
     row_shares: Floats,
     column_shares: Floats,
     **units: Floats,
-) -> Table:
+) -> Chunk:
     """Copy it as the baseline times the shares observed, plus the observed residuals."""
     entries = np.empty(part.shape)
     for run, block in _in_noise_units(part, **units):
@@ -114,4 +114,4 @@ def completed_part(
         entries[run] = (baseline + residuals) * np.outer(
             units["row_noise"][run], units["column_noise"]
         )
-    return DenseTable(entries)
+    return DenseChunk(entries, by_features=False)

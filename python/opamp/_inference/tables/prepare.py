@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from opamp._inference.tables.completion import complete, pattern_matters
-from opamp._inference.tables.entries import Axis, Oriented, Reads, TableEntries
+from opamp._inference.tables.entries import Active, Axis, TableEntries
 from opamp._inference.tables.whitening import TableWhitening, whiten
+from opamp._solvers.tables.planner import plan_bayes, room_for
 from opamp._support.seeds import random_stream
 from opamp._support.types import Floats
-from opamp._tables.interface import Standardisation, Table
+from opamp._tables.chunked import ChunkedTable
 from opamp._tables.moments import measure_features
 from opamp._tables.standard import StandardTable
+from opamp._tables.standardisation import Standardisation
 
 # A baseline of too low a rank leaves some of the pattern, and shows the signals that it lacked.
 _MOST_COMPLETIONS = 3
@@ -32,32 +34,36 @@ class Prepared:
     whitening: TableWhitening | None
 
 
-def prepare(table: Table, seed: int, reads: Reads) -> Prepared:
+def prepare(table: ChunkedTable, seed: int) -> Prepared:
     """Check, standardise and whiten a table."""
-    copy = table.allocate_copy(seed)
-    moments = measure_features(table, copy, seed, scaled=True, fills=True)
-    reads.passes += moments.passes
+    plan = plan_bayes(table.traits, room_for(table, may_copy=True))
+    table, packs = table.cached() if plan.cache else table, plan.precision == "bytes"
+    moments, copy = measure_features(table, seed, scaled=True, fills=True, packs=packs)
     standard = StandardTable(table, moments, center=True, scale=True)
     how = dataclasses.replace(standard.how, multipliers=standard.how.multipliers * standard.unit)
     rows, columns = (Axis.whole(length) for length in table.shape)
-    exact = Oriented(table.operator(how), table.by_features, rows, columns, reads)
+    exact = Active(table.operator(how), rows, columns)
     row_shares, column_shares = np.ones(table.shape[0]), np.sign(how.multipliers)
     if moments.missing:
-        row_shares, column_shares = _observed_shares(exact.with_stored(table.gaps()), column_shares)
+        row_shares, column_shares = _observed_shares(
+            exact.with_operator(table.gaps()), column_shares
+        )
     rows, columns = Axis.of(row_shares), Axis.of(column_shares)
     if len(columns.active) == 0:
         return Prepared(how, rows, columns, None)
 
     exact = dataclasses.replace(exact, rows=rows, columns=columns)
-    if (low_precision := standard.low_precision(copy)) is not None:
-        grown = np.full(table.stored_shape[0], standard.unit)
-        scaled = low_precision.rows.scaled(grown, np.ones(table.stored_shape[1]))
+    low_precision = None if plan.precision == "float64" else table.low_precision(standard.how, copy)
+    if low_precision is not None:
+        scaled = low_precision.operator.scaled(
+            np.full(rows.length, standard.unit), np.ones(columns.length)
+        )
         low_precision = dataclasses.replace(
-            low_precision, rows=scaled, row_errors=low_precision.row_errors * grown
+            low_precision, operator=scaled, row_errors=low_precision.row_errors * standard.unit
         )
     stream = random_stream(seed, "spectrum")
     whitening = whiten(
-        TableEntries(exact, exact.with_stored(table.squared(how)), low_precision), stream
+        TableEntries(exact, exact.with_operator(table.squared(how)), low_precision), stream
     )
     for _ in range(_MOST_COMPLETIONS if moments.missing else 0):
         if not pattern_matters(table, whitening):
@@ -69,7 +75,7 @@ def prepare(table: Table, seed: int, reads: Reads) -> Prepared:
     return Prepared(how, rows, columns, whitening)
 
 
-def _observed_shares(gaps: Oriented, varies: Floats) -> tuple[Floats, Floats]:
+def _observed_shares(gaps: Active, varies: Floats) -> tuple[Floats, Floats]:
     """Return the share observed of each row and column, or zero for one that is left out."""
     size = gaps.shape[0]
     counts = varies * (size - gaps.transposed_times(np.ones((1, size)))[0].round())

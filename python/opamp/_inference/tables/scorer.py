@@ -8,11 +8,12 @@ import numpy as np
 
 from opamp._inference.mixture import Mixture, Noisy, matrix_power
 from opamp._inference.noise import LEAST_VARIANCE, Variances
-from opamp._inference.tables.entries import Axis, Oriented, Reads
+from opamp._inference.tables.entries import Active, Axis
 from opamp._matrices.basis import combinations, inner_products
 from opamp._solvers.small_algebra import one_blas_thread
 from opamp._support.types import Floats, Indices
-from opamp._tables.interface import Standardisation, Table
+from opamp._tables.chunked import ChunkedTable
+from opamp._tables.standardisation import Standardisation
 
 # Rows with gaps each need a k × k matrix, and are taken so many of those numbers at a time.
 _BATCH_ENTRIES = 1 << 22
@@ -43,17 +44,17 @@ class Scorer:
         centres, multipliers, loadings, plain = (part.take(places, axis=-1) for part in parts)
         return Scorer(centres, multipliers, loadings, self.prior, self.variances, plain)
 
-    def score(self, table: Table) -> Floats:
+    def score(self, table: ChunkedTable) -> Floats:
         """Return the scores as rows. They are not finite if an entry is infinite."""
         how = Standardisation(self.centres, self.multipliers, self.centres)
         rows, columns = (Axis.whole(length) for length in table.shape)
-        exact = Oriented(table.operator(how), table.by_features, rows, columns, Reads())
+        exact = Active(table.operator(how), rows, columns)
         products = exact.times(np.concatenate([self.loadings, self.plain]))
         if self.prior is None or not np.isfinite(products).all():
             return products
         counted = np.sign(self.multipliers)[None]
-        squares = exact.with_stored(table.squared(how)).times(counted)[0]
-        gaps = exact.with_stored(table.gaps())
+        squares = exact.with_operator(table.squared(how)).times(counted)[0]
+        gaps = exact.with_operator(table.gaps())
         lacking = gaps.times(counted)[0].round()
         size, observed = len(self.loadings), counted.sum() - lacking
         with np.errstate(all="ignore"):
@@ -63,7 +64,7 @@ class Scorer:
         return products
 
     def _denoise(
-        self, prior: Mixture, sums: Floats, squares: Floats, observed: Floats, gaps: Oriented | None
+        self, prior: Mixture, sums: Floats, squares: Floats, observed: Floats, gaps: Active | None
     ) -> Floats:
         size, shares = len(sums), observed / np.count_nonzero(self.multipliers)
         # In these axes the loadings are orthonormal.
@@ -103,6 +104,6 @@ class Scorer:
         return seen, fitted
 
 
-def _lost_precisions(gaps: Oriented, loadings: Floats) -> Floats:
+def _lost_precisions(gaps: Active, loadings: Floats) -> Floats:
     """Return the lower triangle of Σ v vᵀ over each row's missing columns."""
     return np.concatenate([gaps.times(loadings[: at + 1] * row) for at, row in enumerate(loadings)])

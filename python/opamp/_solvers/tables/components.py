@@ -11,8 +11,7 @@ from opamp._solvers.criterion import ROUNDING
 from opamp._solvers.driver import Solution
 from opamp._solvers.tables.reader import SHARE_OF_FIRST, NormalReader
 from opamp._support.types import Floats
-from opamp._tables.operators import RowOperator
-from opamp._tables.standard import StandardTable
+from opamp._tables.table_operator import TableOperator
 
 # Scores that come from products with X Xᵀ must move no residual by more than this share of `tol`.
 _NEGLIGIBLE = 1e-3
@@ -33,9 +32,7 @@ def from_features(solution: Solution, reader: NormalReader) -> Triplets:
     return _measured(*reader.products_of(solution.vectors))
 
 
-def from_samples(
-    solution: Solution, reader: NormalReader, table: StandardTable, fine: RowOperator
-) -> Triplets:
+def from_samples(solution: Solution, reader: NormalReader, fine: TableOperator) -> Triplets:
     """Complete eigenvectors u of X Xᵀ. The residual of v = Xᵀu/σ is no larger than theirs.
 
     `fine` is the quickest form of the rows whose products have six digits.
@@ -43,7 +40,6 @@ def from_samples(
     vectors, loadings, products = reader.products_of(solution.vectors)
     singular = lengths(loadings)
     ratio = min(_WIDEST_RATIO, (_NEGLIGIBLE * solution.tol / ROUNDING) ** (1 / 3))
-    reader.passes += 1
     if singular.max() < ratio * singular.min():
         mixing = np.linalg.inv(np.linalg.cholesky(inner_products(loadings, loadings)))
         components, scores = combinations(mixing, loadings), combinations(mixing, products)
@@ -51,14 +47,12 @@ def from_samples(
         # Subtracting before the product leaves it only the residual, of which few digits matter.
         squares = np.square(lengths(scores))
         remainders = scores - combinations(squares[:, None] * mixing, vectors)
-        residual_norms = lengths(table.loadings_of(remainders, fine))
+        residual_norms = lengths(fine.rmatmat(remainders))
         return Triplets(components, scores, residual_norms / squares)
     # Beyond the rank a loading is only rounding, and what QR leaves of it is in the null space.
     components = np.ascontiguousarray(np.linalg.qr(loadings.T)[0].T)
     del loadings
-    scores = table.scores_of(components)
-    reader.passes += 1
-    return _measured(components, scores, table.loadings_of(scores, table.rows))
+    return _measured(components, *reader.normal.table.there_and_back(components, "features"))
 
 
 def _measured(components: Floats, scores: Floats, products: Floats) -> Triplets:

@@ -1,12 +1,9 @@
-"""LAPACK on a table's shorter side, formed a block of the longer side at a time."""
+"""LAPACK on the Gram matrix of a table's shorter side."""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +11,20 @@ from opamp import _core
 from opamp._matrices.basis import combinations, inner_products, orthonormal
 from opamp._solvers.solver import Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
-from opamp._support.progress import Report, ignore_progress
+from opamp._support.progress import Report
 from opamp._support.types import Floats
-from opamp._tables.interface import Standardisation, Table, Totals
-from opamp._tables.standard import StandardTable, standard_block
+from opamp._tables.gram import gram_matrix, triangular_factor
+from opamp._tables.standard import StandardTable
 
-#: A decomposition holds this many matrices of the shorter side's size, its block included.
-COPIES = 6
 # A Gram matrix errs by the rounding of σ₁². Values below this share of it would keep under ten
 # digits, so they come from a QR factorisation, which takes four times as long.
 _GRADED = 1e-6
 # One that is formed in float32 errs by less than this share of σ₁². It serves if the gap below the
 # last value is so many times that, since no value can then cross it and each correction gains much.
 _FLOAT32_ERROR, _GAP_IN_ERRORS = 1e-6, 20
-_BLOCK_ENTRIES = 1 << 19
-
-_Blocks: TypeAlias = Callable[[int], Iterator[Floats]]
+# From this size on, finding only the leading pairs repays importing SciPy's LAPACK, if they are
+# under this share of all.
+_SMALLEST_PARTIAL, _PARTIAL_SHARE = 1000, 0.1
 
 
 class Direct(Solver):
@@ -50,12 +45,10 @@ class Direct(Solver):
         count: int,
         report: Report,
         *,
-        on_features: bool,
         low_precision: bool,
     ) -> None:
         self._table, self._reader, self._count = table, reader, count
-        self._report, self._on_features = report, on_features
-        self.is_final = True
+        self._report, self.is_final = report, True
         if low_precision:
             values, vectors = self._by_gram_matrix(np.float32)
             gap = values[count - 1] - values[count]
@@ -91,66 +84,23 @@ class Direct(Solver):
         return math.inf
 
     def _by_gram_matrix(self, dtype: type[np.floating[Any]]) -> tuple[Floats, Floats]:
-        values, columns = np.linalg.eigh(self._sum_up(partial(_gram_matrix, dtype=dtype), np.add))
+        table, size = self._table, self._reader.size
+        gram = gram_matrix(table.table, table.how, self._reader.normal.side, dtype, self._report)
+        if (
+            dtype is np.float64
+            and size >= _SMALLEST_PARTIAL
+            and self._count < _PARTIAL_SHARE * size
+        ):
+            from scipy.linalg import eigh
+
+            leading = (size - self._count, size - 1)
+            values, columns = eigh(gram.T, subset_by_index=leading, overwrite_a=True)
+        else:
+            values, columns = np.linalg.eigh(gram)
         return values[::-1], columns.T[::-1]
 
     def _by_factor(self) -> tuple[Floats, Floats]:
-        _, singular, vectors = np.linalg.svd(self._sum_up(_factor, _stack), full_matrices=False)
+        table = self._table
+        factor = triangular_factor(table.table, table.how, self._reader.normal.side, self._report)
+        _, singular, vectors = np.linalg.svd(factor, full_matrices=False)
         return np.square(singular), vectors
-
-    def _sum_up(self, reduce: Callable[..., Floats], merge: Callable[..., Floats]) -> Any:
-        """Reduce the table to a matrix of its shorter side, in its parts if they lie that way."""
-        table, how = self._table.table, self._table.how
-        self._reader.passes += 1
-        work = partial(_totals, reduce=reduce, on_features=self._on_features)
-        arrays = {name: array for name, array in vars(how).items() if array is not None}
-        if table.is_distributed and table.by_features != self._on_features:
-            totals = table.map_reduce(work, {}, arrays, merge)
-        else:
-            totals = work(table, report=self._report, **arrays)
-        return totals.by_feature if self._on_features else totals.by_sample
-
-
-def _totals(
-    table: Table,
-    *,
-    reduce: Callable[..., Floats],
-    on_features: bool,
-    centres: Floats,
-    multipliers: Floats,
-    fills: Floats | None = None,
-    report: Report = ignore_progress,
-) -> Totals:
-    how = Standardisation(centres, multipliers, fills)
-    size, length = table.shape[::-1] if on_features else table.shape
-
-    def blocks(least_height: int) -> Iterator[Floats]:
-        """Yield the table's blocks, with the shorter side along their rows."""
-        height, whole = max(_BLOCK_ENTRIES // size, least_height), slice(0, size)
-        for begin in range(0, length, height):
-            report(0.9 * begin / length, "forming the Gram matrix")
-            part = slice(begin, min(begin + height, length))
-            if on_features:
-                yield standard_block(table, how, part, whole)
-            else:
-                yield standard_block(table, how, whole, part).T
-
-    reduced = reduce(blocks, size)
-    return Totals(None, reduced) if on_features else Totals(reduced, None)
-
-
-def _gram_matrix(blocks: _Blocks, size: int, dtype: type[np.floating[Any]]) -> Floats:
-    gram = np.zeros((size, size))
-    for block in blocks(size // 2):
-        entries = block.astype(dtype, copy=False)
-        gram += entries.T @ entries
-    return gram
-
-
-def _factor(blocks: _Blocks, size: int) -> Floats:
-    return functools.reduce(_stack, blocks(2 * size), np.empty((0, size)))
-
-
-def _stack(factor: Floats, rows: Floats) -> Floats:
-    """Return the triangular factor of the two together."""
-    return np.asarray(np.linalg.qr(np.concatenate([factor, rows]), mode="r"))

@@ -8,15 +8,16 @@ from typing import cast
 import numpy as np
 
 from opamp._matrices.basis import combinations, inner_products
-from opamp._matrices.interface import Approximation
+from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.summary import Summary
 from opamp._solvers.criterion import ROUNDING, Criterion
 from opamp._solvers.reader import Reader
 from opamp._solvers.tables.stepper import TableStepper
 from opamp._support.types import Floats
-from opamp._tables.interface import LowPrecision
+from opamp._tables.low_precision import LowPrecision
 from opamp._tables.normal import Normal
 from opamp._tables.operators import Products
+from opamp._tables.table_operator import TableOperator
 
 #: Products err by the rounding of σ₁², so a later component is judged by no less than this share.
 SHARE_OF_FIRST = 1e-8
@@ -37,7 +38,7 @@ class SquaredCriterion(Criterion):
 
     def __init__(self, reader: NormalReader, count: int, tol: float) -> None:
         super().__init__(reader.size, count, tol, by_size=False)
-        self._trace, self._rank = reader.size * reader.centre, min(reader.normal.rows.shape)
+        self._trace, self._rank = reader.size * reader.centre, min(reader.normal.table.shape)
         # What is left of a table still errs by the whole one's rounding, and its σ² by σ × that.
         self._noise = 0.0
         if reader.normal.removed is not None:
@@ -60,32 +61,25 @@ class NormalReader(Reader):
     refine_delay = 0.2
 
     def __init__(self, normal: Normal, tol: float, trace: float = 1.0) -> None:
-        size, other = normal.shape[0], normal.rows.shape[1 if normal.crossed else 0]
+        size, other = normal.shape[0], normal.other_size
         # The spread is that of even noise, the least that is likely.
         nothing = np.empty((0, size))
         summary = Summary(
             trace / size, 0.0, trace / math.sqrt(size * other), 0.0, nothing, nothing, 0
         )
         super().__init__(normal, summary, 1.0, tol)
-        self.normal = normal
+        self.normal, self._counter = normal, normal.table.stored.counter
         self._latest: tuple[Floats, Products] | None = None
 
-    def use_low_precision(self, low_precision: LowPrecision) -> None:
+    def use_low_precision(self, low_precision: LowPrecision[TableOperator]) -> None:
         """Work on a quicker form from now on."""
-        crossed = self.normal.crossed
         self._rounding = low_precision.rounding
         # The standard deviation of an entry's error, where it is typical and where it is worst.
         errors = (low_precision.row_errors, low_precision.column_errors)
         self._typical = math.prod(math.sqrt(np.square(part).mean()) for part in errors)
         self._worst = math.prod(float(part.max()) for part in errors)
-        self.use(
-            Approximation(
-                Normal(low_precision.rows, low_precision.vector_cost, crossed=crossed),
-                0.0,
-                0.0,
-                0.0,
-            )
-        )
+        normal = Normal(low_precision.operator, self.normal.side, low_precision.vector_cost)
+        self.use(Approximation(normal, 0.0, 0.0, 0.0))
         self.aim_at(np.ones(1))
 
     def aim_at(self, values: Floats) -> None:
@@ -116,7 +110,6 @@ class NormalReader(Reader):
 
     def read_both_ways(self, vectors: Floats, *, exactly: bool = True) -> Products:
         """Return both products with the table or its working form, in its own units."""
-        self.passes += self.normal.passes_for(len(vectors))
         return (self.normal if exactly else self._low_precision_normal).products(
             vectors, forward=True
         )
@@ -124,9 +117,13 @@ class NormalReader(Reader):
     def run_blocks(self, stepper: TableStepper, blocks: list[slice]) -> None:
         """Update every row of the working form."""
         stepper.fused_check = fused_check = self.fused_check
-        self.passes += self._low_precision_normal.rows.run_pass(stepper, blocks)
+        self._low_precision_normal.table.sweep(stepper, blocks)
         if fused_check is not None and fused_check.is_done():
             self.fused_check = None
+
+    def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:
+        """The table's executor counts the pass."""
+        return matrix.multiply_all(vectors) / self.unit
 
     @property
     def _low_precision_normal(self) -> Normal:

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opamp._matrices.basis import orthonormal
 from opamp._solvers.driver import Driver
+from opamp._solvers.krylov import Krylov
 from opamp._solvers.solver import Block, Method, Solver
 from opamp._solvers.tables.components import Triplets, from_features, from_samples
 from opamp._solvers.tables.direct import Direct
+from opamp._solvers.tables.planner import Plan, plan_search, room_for
 from opamp._solvers.tables.reader import NormalReader, SquaredCriterion
-from opamp._solvers.tables.routes import first_solver, suits_crossing, suits_direct, suits_float32
+from opamp._solvers.tables.sweeps import TableSweeps
 from opamp._solvers.tables.tiers import Tiers, hides_values
 from opamp._support.progress import Report
 from opamp._support.seeds import random_stream
-from opamp._tables.interface import Table
+from opamp._tables.chunked import ChunkedTable
 from opamp._tables.moments import measure_features
 from opamp._tables.normal import Normal
 from opamp._tables.standard import StandardTable
@@ -31,6 +34,7 @@ class TableSolution:
     """The end of a search on `table`, in its units. The rest is as in `Solution`."""
 
     table: StandardTable
+    plan: Plan
     triplets: Triplets
     tol: float
     passes: float
@@ -44,7 +48,7 @@ class TableSolution:
 
 
 def find_components(
-    source: Table,
+    source: ChunkedTable,
     count: int,
     *,
     center: bool,
@@ -57,51 +61,46 @@ def find_components(
     narrow_copy: bool,
 ) -> TableSolution:
     """Check a table, and search it for `count` components."""
-    copy = source.allocate_copy(seed) if narrow_copy else None
-    if directly := suits_direct(source, count, may_copy=copy is not None):
-        copy = None
+    plan = plan_search(source.traits, count, room_for(source, may_copy=narrow_copy))
+    source, counter = source.cached() if plan.cache else source, source.counter
     report(0.0, "measuring the columns")
-    moments = measure_features(source, copy, seed, scaled=scale, fills=fills)
+    packs = plan.precision == "bytes"
+    moments, copy = measure_features(source, seed, scaled=scale, fills=fills, packs=packs)
     table = StandardTable(source, moments, center=center, scale=scale)
     if table.unit == 0:
         samples, features = source.shape
         nothing = Triplets(np.eye(count, features), np.zeros((count, samples)), np.zeros(count))
-        return TableSolution(table, nothing, tol, moments.passes, True, False, "lapack")
+        return TableSolution(table, plan, nothing, tol, counter.count, True, False, "lapack")
 
-    rows, columns = source.stored_shape
-    crossed = rows < columns if directly else suits_crossing(source, count)
-    on_features = crossed == source.by_features
-    reader = NormalReader(Normal(table.rows, source.vector_cost, crossed=crossed), tol)
-    reader.passes += moments.passes
+    on_features, directly = plan.side == "features", plan.method == "lapack"
+    reader = NormalReader(Normal(table.operator, plan.side, source.traits.vector_cost), tol)
     goal, stream = tol * (1 if on_features else _ROOM), random_stream(seed, "search")
+    fine = table.operator
     solver: Solver
     if directly:
-        in_float32 = suits_float32(source, count)
-        solver = Direct(
-            table, reader, count, report, on_features=on_features, low_precision=in_float32
-        )
-        opening, fine = Block(np.empty((0, reader.size))), table.rows
+        solver = Direct(table, reader, count, report, low_precision=plan.precision == "float32")
+        opening = Block(np.empty((0, reader.size)))
         criterion = SquaredCriterion(reader, count, _DIRECT_TOLERANCE if solver.is_final else goal)
     else:
-        if (low_precision := table.low_precision(copy)) is not None:
-            reader.use_low_precision(low_precision)
-        fine = low_precision.rows if low_precision is not None and copy is None else table.rows
-        del copy, low_precision
+        if copy is not None or plan.precision == "float32":
+            if (low_precision := source.low_precision(table.how, copy)) is not None:
+                reader.use_low_precision(low_precision)
+                fine = low_precision.operator if copy is None else fine
+            del copy, low_precision
         criterion = SquaredCriterion(reader, count, goal)
-        solver, opening = first_solver(source, reader, criterion, stream)
+        sweeps = plan.method == "opamp"
+        solver = TableSweeps(reader, count) if sweeps else Krylov(reader, criterion, stream, count)
+        opening = Block(orthonormal(stream.standard_normal((plan.block_width, reader.size))))
     # On the samples' side, measuring the components takes up to two more reads.
     budget = max_passes - (0 if on_features else 2)
-    solution = Driver(reader, criterion, budget, seed, stream, report, may_copy=False).run(
-        solver, opening
-    )
-    del solver
+    driver = Driver(reader, criterion, budget, seed, stream, report, may_copy=False)
+    solution = driver.run(solver, opening)
+    del solver, driver
     reader.use(None)
     if not directly and not solution.out_of_passes and hides_values(solution):
         solution = Tiers(reader, budget, seed, stream, report).resolve(solution)
     triplets = (
-        from_features(solution, reader)
-        if on_features
-        else from_samples(solution, reader, table, fine)
+        from_features(solution, reader) if on_features else from_samples(solution, reader, fine)
     )
     ending = (solution.checked, solution.out_of_passes, solution.method)
-    return TableSolution(table, triplets, tol, reader.passes, *ending)
+    return TableSolution(table, plan, triplets, tol, counter.count, *ending)

@@ -39,7 +39,7 @@ class TableWatch(ContractionWatch):
 
     def __init__(self, reader: NormalReader) -> None:
         super().__init__(reader)
-        self._sides, self._trace = reader.normal.rows.shape, reader.size * reader.centre
+        self._sides, self._trace = reader.normal.table.shape, reader.size * reader.centre
         self._set_variance(self._trace / math.prod(self._sides))
 
     def _set_variance(self, variance: float) -> None:
@@ -69,7 +69,7 @@ class TableSweeps(Solver):
     def __init__(self, reader: NormalReader, width: int) -> None:
         self._reader, self._watch = reader, TableWatch(reader)
         self._calibration = _RESIDUAL_PER_MOVEMENT
-        rows = reader.normal.rows.shape[0]
+        rows = reader.normal.other_size
         count = min(max(BASIS_BYTES // (8 * width * reader.size), _FEWEST_BLOCKS), _MOST_BLOCKS)
         bounds = block_bounds(rows, count).tolist()
         self._blocks = list(itertools.starmap(slice, itertools.pairwise(bounds)))
@@ -121,7 +121,7 @@ class TableSweeps(Solver):
     def _noise(self) -> float:
         """What the table is divided by, to have noise of variance 1/m."""
         reader = self._reader
-        return math.sqrt(self._watch.variance * reader.unit * reader.normal.rows.shape[0])
+        return math.sqrt(self._watch.variance * reader.unit * reader.normal.other_size)
 
     def _propose(self) -> Proposal | None:
         """The sums lie half a step beyond A, whose quotients they give exactly."""

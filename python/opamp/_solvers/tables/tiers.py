@@ -36,7 +36,7 @@ def hides_values(solution: Solution) -> bool:
 
 
 class Tiers:
-    """The further searches. Their passes are counted by the first search's reader."""
+    """The further searches."""
 
     def __init__(
         self,
@@ -58,7 +58,6 @@ class Tiers:
             dominant = latest.vectors[: _count_dominant(latest.values)]
             dominant = self._search(reader, dominant, len(dominant), _DOMINANT_TOLERANCE).vectors
             # The lesser of them still hold some of the smallest components, until one more product.
-            first.passes += first.normal.passes_for(len(dominant))
             found = orthonormal(np.concatenate([found, reader.normal.multiply_all(dominant)]))
             normal = first.normal.without(found)
             if self._out_of_passes or (trace := self._sample_trace(normal)) < _ROUNDING_NORM**2:
@@ -78,19 +77,16 @@ class Tiers:
         )
 
     def _search(self, reader: NormalReader, opening: Floats, count: int, tol: float) -> Solution:
-        reader.passes = self._first.passes
         criterion = SquaredCriterion(reader, count, tol)
         budget = self._max_passes - reader.normal.passes_for(count)
         driver = Driver(
             reader, criterion, budget, self._seed, self._stream, self._report, may_copy=False
         )
         solution = driver.run(Krylov(reader, criterion, self._stream, count), Block(opening))
-        self._first.passes = reader.passes
         self._out_of_passes |= solution.out_of_passes
         return solution
 
     def _sample_trace(self, normal: Normal) -> float:
-        self._first.passes += normal.passes_for(_PROBES)
         halfway = normal.products(self._random(_PROBES), forward=True).forward
         return float(np.square(lengths(halfway)).mean())
 

@@ -1,0 +1,142 @@
+// A block of rows is sorted by columns, and made dense a tile of columns at a time. Each stored
+// entry then adds its row of the tile to its column's row of the Gram matrix.
+#include "sparse_gram.hpp"
+
+#include <numeric>
+#include <stdexcept>
+
+#include "../aligned_array.hpp"
+#include "../team.hpp"
+
+namespace opamp {
+namespace {
+
+// A tile stays in the second cache. Each block also passes over the whole Gram matrix, so it should
+// be no shorter than that allows.
+constexpr Index kTileBytes = 384 << 10;
+
+// A block of rows in compressed sparse columns.
+template <class I>
+class ByColumns {
+ public:
+  ByColumns(const SparseRows<I>& stored, Index most_entries)
+      : starts(stored.columns + 2),
+        rows(most_entries),
+        values(most_entries),
+        stored_(stored),
+        widened_(most_entries) {}
+
+  void sort(Span block, const double* row_scales, const double* column_scales) {
+    const Index first = stored_.starts[block.begin], count = stored_.starts[block.end] - first;
+    const I* indices = stored_.indices + first;
+    kernels::reader(stored_.values.type).widen(stored_.values.at(0, first), count, widened_.data());
+    std::fill(starts.begin(), starts.end(), 0);
+    for (Index k = 0; k < count; ++k) ++starts[indices[k] + 2];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    for (Index row = block.begin, k = 0; row < block.end; ++row) {
+      for (; k < stored_.starts[row + 1] - first; ++k) {
+        const Index place = starts[indices[k] + 1]++;
+        rows[place] = static_cast<std::int32_t>(row - block.begin);
+        values[place] = widened_[k] * row_scales[row] * column_scales[indices[k]];
+      }
+    }
+  }
+
+  std::vector<Index> starts;
+  std::vector<std::int32_t> rows;
+  std::vector<double> values;
+
+ private:
+  const SparseRows<I>& stored_;
+  std::vector<double> widened_;
+};
+
+template <class I>
+void check_structure(const SparseRows<I>& stored) {
+  const I *starts = stored.starts, *end = starts + stored.rows + 1;
+  bool valid = starts[0] >= 0 && std::is_sorted(starts, end) && end[-1] <= stored.values.columns;
+  I lowest = 0, highest = -1;
+  for (Index k = starts[0]; valid && k < end[-1]; ++k) {
+    lowest = std::min(lowest, stored.indices[k]);
+    highest = std::max(highest, stored.indices[k]);
+  }
+  if (!valid || lowest < 0 || highest >= stored.columns)
+    throw std::invalid_argument("the sparse table has indices outside its shape");
+}
+
+// Adds to some columns of the Gram matrix, from their diagonal down. It leaves the tile zero.
+template <class I>
+void add_tile(const ByColumns<I>& block, Span columns, Index size, double* tile, double* gram) {
+  const kernels::GramKernel& kernel = kernels::tables().gram;
+  const auto for_each_entry = [&](const auto& use) {
+    for (Index j = columns.begin; j < columns.end; ++j) {
+      for (Index k = block.starts[j]; k < block.starts[j + 1]; ++k)
+        use(tile[block.rows[k] * kernel.width + j - columns.begin], block.values[k]);
+    }
+  };
+  for_each_entry([](double& place, double value) { place += value; });
+  for (Index j = columns.begin; j < size; ++j) {
+    const Index first = block.starts[j], count = block.starts[j + 1] - first;
+    if (count > 0) {
+      kernel.add_rows(tile, block.rows.data() + first, block.values.data() + first, count,
+                      columns.end - columns.begin, gram + j * size + columns.begin);
+    }
+  }
+  for_each_entry([](double& place, double) { place = 0; });
+}
+
+// Copies the lower triangle to the upper one, in squares that stay in the first cache.
+void mirror(double* gram, Index size) {
+  constexpr Index kSide = 32;
+  for (Index top = 0; top < size; top += kSide) {
+    for (Index left = top; left < size; left += kSide) {
+      for (Index i = top; i < std::min(top + kSide, size); ++i) {
+        for (Index j = std::max(left, i + 1); j < std::min(left + kSide, size); ++j)
+          gram[i * size + j] = gram[j * size + i];
+      }
+    }
+  }
+}
+
+}  // namespace
+
+template <class I>
+void gram_sparse(const SparseRows<I>& stored, const double* row_scales, const double* column_scales,
+                 double* gram) {
+  check_structure(stored);
+  const Index size = stored.columns, width = kernels::tables().gram.width;
+  const Index height = kTileBytes / (width * Index{sizeof(double)});
+  const auto block_at = [&](Index top) { return Span{top, std::min(top + height, stored.rows)}; };
+  Index most_entries = 0;
+  for (Index top = 0; top < stored.rows; top += height) {
+    const Index entries = stored.starts[block_at(top).end] - stored.starts[top];
+    most_entries = std::max(most_entries, entries);
+  }
+  const int threads = static_cast<int>(
+      std::min<Index>(threads_for(stored.values.columns * size), 1 + size / (2 * width)));
+  std::vector<ByColumns<I>> blocks;
+  std::vector<AlignedArray<double>> tiles;
+  for (int rank = 0; rank < threads; ++rank) {
+    blocks.emplace_back(stored, most_entries);
+    tiles.emplace_back(height * width);
+  }
+  std::fill_n(gram, size * size, 0.0);
+  run_team(threads, [&](Member member) {
+    for (Index top = 0; top < stored.rows && !member.interrupted(); top += height) {
+      blocks[member.rank].sort(block_at(top), row_scales, column_scales);
+      for (Index left = 0; left < size; left += width) {
+        // Later tiles have fewer columns below them, so the threads take turns there and back.
+        const Index turn = left / width % (2 * member.team_size);
+        if (turn != member.rank && turn != 2 * member.team_size - 1 - member.rank) continue;
+        add_tile(blocks[member.rank], {left, std::min(left + width, size)}, size,
+                 tiles[member.rank].data(), gram);
+      }
+    }
+  });
+  mirror(gram, size);
+}
+
+template void gram_sparse(const SparseRows<std::int32_t>&, const double*, const double*, double*);
+template void gram_sparse(const SparseRows<std::int64_t>&, const double*, const double*, double*);
+
+}  // namespace opamp

@@ -1,0 +1,1 @@
+"""Where a table's entries lie."""

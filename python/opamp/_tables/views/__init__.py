@@ -1,0 +1,1 @@
+"""The transformations of a table, a file for each."""
