@@ -20,11 +20,12 @@ import opamp
 import opamp.mpi
 from opamp._cluster.blocks import MATRIX
 from opamp._cluster.driver import Waits, run_job
-from opamp._cluster.jobs import EigenJob
+from opamp._cluster.executor import ClusterExecutor
+from opamp._cluster.jobs import ClusterJob
 from opamp._cluster.link import Link
 from opamp._cluster.matrix import ClusterMatrix
-from opamp._cluster.messages import JobResult
 from opamp._jobs.eigenpairs import EigenSearch
+from opamp._jobs.outcome import Outcome
 from opamp._solvers import routes as matrix_routes
 from opamp._solvers.tables import routes, search
 
@@ -91,8 +92,8 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
         def check(self) -> None:
             pass
 
-        def run(self, pool: Any, deadline: Any) -> JobResult:
-            matrix = ClusterMatrix(pool, None, None)
+        def run(self, pool: Any, deadline: Any) -> Outcome[Any]:
+            matrix = ClusterMatrix(ClusterExecutor(pool, None, None))
             start = np.random.default_rng(0).standard_normal(size)
             basis, diagonal, beside = [start / np.linalg.norm(start)], [], []
             while True:
@@ -103,7 +104,7 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
                 length = np.linalg.norm(product)
                 values, vectors = eigh_tridiagonal(diagonal, beside)
                 if length * abs(vectors[-1, -1]) <= TOL * abs(values[-1]):
-                    return JobResult((values[-1], len(basis)))
+                    return Outcome((values[-1], len(basis)))
                 beside.append(length)
                 basis.append(product / length)
 
@@ -113,7 +114,7 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
 def checked_lanczos(block: Paced | None) -> Any:
     """opamp's own Krylov solver, which waits too, and makes the same checks as the sweeps."""
     with mock.patch.object(matrix_routes, "_WIDEST_SWEEP", 0):
-        job = EigenJob(EigenSearch(1, tol=TOL))
+        job = ClusterJob(EigenSearch(1, tol=TOL).solve)
         return run_job(job, block, None, Waits(), IN_ONE_CALL).result
 
 

@@ -13,6 +13,7 @@ from opamp._solvers.search import Which
 from opamp._support.checks import check_integer, check_real, check_vector
 from opamp._support.seeds import without_random_state
 from opamp._tables.adapt import as_table
+from opamp._tables.table import Table
 
 __all__ = ["eigsh", "svds"]
 
@@ -21,7 +22,7 @@ __all__ = ["eigsh", "svds"]
 _FINEST_TOLERANCE = 1e-14
 # ARPACK's defaults, which give `maxiter` its meaning.
 _FEWEST_LANCZOS_VECTORS, _RESTARTS_PER_ROW = 20, 10
-# ARPACK only searches. Ruling out a missed pair can take as long again, and so can going after one.
+# ARPACK only searches. Ruling out a missed pair can take as long again, and so can finding one.
 _PASSES_PER_PRODUCT = 3
 
 
@@ -121,7 +122,7 @@ def eigsh(
     seed = 0 if rng is None else np.random.default_rng(rng)
     solution = EigenSearch(count, which, goal, start, budget, seed).run(matrix)
     pairs = pairs_of(solution)
-    # A search that rounding ended is a success, as it is for ARPACK.
+    # Stagnation at the rounding error is a success, as it is for ARPACK.
     if solution.out_of_passes:
         raise _no_convergence(pairs, goal, dtype)
     if return_eigenvectors:
@@ -151,7 +152,7 @@ def svds(
 
     Parameters
     ----------
-    A : array, sparse matrix, or any other table of `pca`
+    A : array, sparse matrix, Table, or any other table of `pca`
         Of shape (m, n).
     k : int
         From 1 to min(m, n) − 1.
@@ -201,6 +202,11 @@ def svds(
     def pass_on() -> Any:
         from scipy.sparse import linalg
 
+        if isinstance(A, Table):
+            raise ValueError(
+                f"svds takes a Table only with which='LM', solver='arpack', 0 < k < {min(A.shape)} "
+                "and other arguments that SciPy accepts; otherwise pass numpy.asarray(table)"
+            )
         # The seed's name changed in version 1.15, but not its place.
         problem: Any = (A, k, ncv, tol, which, v0, maxiter, return_singular_vectors, solver, rng)
         return linalg.svds(*problem, **{"options": options})
@@ -212,7 +218,7 @@ def svds(
     table = as_table(A)
     size = min(table.shape)
     if not _suits_svds(size, k, ncv, tol, v0, maxiter, return_singular_vectors):
-        # SciPy has its own words for each of these faults.
+        # SciPy has its own error message for each of these.
         return pass_on()
     goal = max(float(tol) ** 2, _FINEST_TOLERANCE, float(np.finfo(dtype).eps))
     # ARPACK reads the table twice for each product.

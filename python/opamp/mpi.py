@@ -1,39 +1,36 @@
-"""The jobs on a matrix or a table whose rows are spread over MPI ranks.
+"""The jobs on a matrix or a table whose rows are distributed over MPI ranks.
 
 Every rank makes the same call. Rank 0 coordinates, and the others multiply. It needs mpi4py.
 """
 
-import warnings
+from functools import partial
 from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
-from opamp._cluster.blocks import MATRIX
-from opamp._cluster.driver import Job, Waits, run_job
+from opamp._cluster.driver import Waits, run_job
 from opamp._cluster.ending import end_program
 from opamp._cluster.errors import RankError
 from opamp._cluster.jobs import (
-    BayesPcaJob,
     ClusterBayesComponents,
     ClusterComponents,
     ClusterEigenpair,
     ClusterEigenpairs,
     ClusterEstimate,
     ClusterEstimates,
-    EigenJob,
-    EstimateJob,
-    EstimatesJob,
-    PcaJob,
+    ClusterJob,
 )
-from opamp._cluster.sources import SourceKind
 from opamp._cluster.table_pieces import TABLE
+from opamp._jobs.bayes_pca import run_bayes_pca
 from opamp._jobs.eigenpair import first_pair
 from opamp._jobs.eigenpairs import EigenSearch
+from opamp._jobs.estimate import run_estimate
+from opamp._jobs.estimates import run_estimates
 from opamp._jobs.pca import TableSearch
 from opamp._solvers.search import Which
 from opamp._support.checks import check_integer
 from opamp._support.types import Seed
-from opamp._theory.priors import Prior
+from opamp._theory.priors import Prior, check_prior
 
 __all__ = [
     "RankError",
@@ -106,7 +103,8 @@ def leading_eigenpair(
     search = EigenSearch(
         1, "LA", tol, start, max_passes, seed, progress, narrow_copy, one_guess=True
     )
-    pairs: ClusterEigenpairs = _run(EigenJob(search), matrix, comm, Waits(deadline, timeout))
+    job = ClusterJob(search.solve, search.check, max_passes)
+    pairs: ClusterEigenpairs = run_job(job, matrix, comm, Waits(deadline, timeout)).unwrap()
     return ClusterEigenpair(**vars(first_pair(pairs)), workers=pairs.workers)
 
 
@@ -145,7 +143,8 @@ def leading_eigenpairs(
     >>> pairs = opamp.mpi.leading_eigenpairs("matrix.npy", 5)  # doctest: +SKIP
     """
     search = EigenSearch(k, which, tol, start, max_passes, seed, progress, narrow_copy)
-    pairs: ClusterEigenpairs = _run(EigenJob(search), matrix, comm, Waits(deadline, timeout))
+    job = ClusterJob(search.solve, search.check, max_passes)
+    pairs: ClusterEigenpairs = run_job(job, matrix, comm, Waits(deadline, timeout)).unwrap()
     return pairs
 
 
@@ -178,8 +177,11 @@ def estimate_signal(
     >>> import opamp
     >>> fit = opamp.mpi.estimate_signal("matrix.npy")  # doctest: +SKIP
     """
-    job = EstimateJob(prior, seed, progress)
-    fit: ClusterEstimate = _run(job, matrix, comm, Waits(deadline, timeout)).fit
+    job = ClusterJob(
+        partial(run_estimate, prior=prior, seed=seed, progress=progress),
+        lambda: prior is None or check_prior("prior", prior),
+    )
+    fit: ClusterEstimate = run_job(job, matrix, comm, Waits(deadline, timeout)).unwrap()
     return fit
 
 
@@ -212,8 +214,10 @@ def estimate_signals(
     >>> import opamp
     >>> fit = opamp.mpi.estimate_signals("matrix.npy")  # doctest: +SKIP
     """
-    job = EstimatesJob(k, seed, progress)
-    fit: ClusterEstimates = _run(job, matrix, comm, Waits(deadline, timeout)).fit
+    job = ClusterJob(
+        partial(run_estimates, k=k, seed=seed, progress=progress), partial(_check_k, k)
+    )
+    fit: ClusterEstimates = run_job(job, matrix, comm, Waits(deadline, timeout)).unwrap()
     return fit
 
 
@@ -237,10 +241,11 @@ def pca(
 
     Parameters
     ----------
-    table : path, or array, sparse matrix, DataFrame or loaded table of shape (rows, p), or None
+    table : path, or any table of `opamp.pca` of shape (rows, p), or None
         Either the path of a file that every rank can read, whose rows others take over if a worker
         stalls; or None on rank 0 and each worker's own samples, in rank order. Of a `.npy` a worker
-        reads only its rows, and of a `.bed` only its sites.
+        reads only its rows, and of a `.bed` only its sites. A worker's `Table` is read into
+        its memory, and its views are fitted to that worker's rows alone.
     comm, deadline, timeout
         As for `opamp.mpi.leading_eigenpair`.
     k, center, scale, missing, tol, max_passes, seed, progress, narrow_copy
@@ -257,7 +262,8 @@ def pca(
     >>> found = opamp.mpi.pca("genotypes.bed", 10, scale=True, missing="mean")  # doctest: +SKIP
     """
     search = TableSearch(k, center, scale, missing, tol, max_passes, seed, progress, narrow_copy)
-    found: ClusterComponents = _run(PcaJob(search), table, comm, Waits(deadline, timeout), TABLE)[0]
+    job = ClusterJob(search.solve, search.check, max_passes)
+    found: ClusterComponents = run_job(job, table, comm, Waits(deadline, timeout), TABLE).unwrap()
     return found
 
 
@@ -290,8 +296,12 @@ def bayes_pca(
     >>> import opamp
     >>> fit = opamp.mpi.bayes_pca("genotypes.bed")  # doctest: +SKIP
     """
-    job = BayesPcaJob(k, seed, progress)
-    fit: ClusterBayesComponents = _run(job, table, comm, Waits(deadline, timeout), TABLE).fit
+    job = ClusterJob(
+        partial(run_bayes_pca, k=k, seed=seed, progress=progress), partial(_check_k, k)
+    )
+    fit: ClusterBayesComponents = run_job(
+        job, table, comm, Waits(deadline, timeout), TABLE
+    ).unwrap()
     return fit
 
 
@@ -311,8 +321,6 @@ def finish(status: int = 0) -> NoReturn:
     end_program(int(status))
 
 
-def _run(job: Job, given: object, comm: Any, waits: Waits, source_kind: SourceKind = MATRIX) -> Any:
-    job_result = run_job(job, given, comm, waits, source_kind)
-    for caution in job_result.cautions:
-        warnings.warn(caution, stacklevel=3)
-    return job_result.result
+def _check_k(k: int | None) -> None:
+    if k is not None:
+        check_integer("k", k, minimum=1)

@@ -19,7 +19,7 @@ except ImportError as error:
     ) from error
 
 from opamp._jobs.bayes_pca import run_bayes_pca
-from opamp._jobs.pca import PrincipalComponents, TableSearch, cautions_of
+from opamp._jobs.pca import PrincipalComponents, TableSearch
 from opamp._matrices.genotypes import Genotypes
 from opamp._matrices.loaded import LoadedTable
 from opamp._support.checks import check_flag, check_integer, check_real
@@ -247,10 +247,8 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
             count, scale=self.scale, tol=tol or _FINEST_TOLERANCE, seed=freeze_seed(seed)
         )
         solution = search.run(table)
-        if tol or solution.out_of_passes:
-            for caution in cautions_of(solution):
-                warnings.warn(caution, stacklevel=2)
-        return search.result(solution, table)
+        outcome = search.outcome(solution, table)
+        return outcome.unwrap() if tol or solution.out_of_passes else outcome.result
 
     def _whitened(self, scores: NDArray[Any]) -> NDArray[Any]:
         if not self.whiten:
@@ -302,10 +300,7 @@ class BayesPCA(_TableChecks, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
                 f"n_components={wanted} must be at most min(n_samples, n_features)={most}"
             )
         seed = without_random_state(self.random_state)
-        outcome = run_bayes_pca(table, wanted, seed, progress=False)
-        for caution in outcome.cautions:
-            warnings.warn(caution, stacklevel=2)
-        self._fit = fit = outcome.fit
+        self._fit = fit = run_bayes_pca(table, wanted, seed, progress=False).unwrap()
         self.scores_, self.variances_, self.components_ = fit.scores, fit.variances, fit.components
         self.mean_, self.rank_, self.n_components_ = fit.mean, fit.rank, len(fit.components)
         self.correlations_, self.strengths_ = fit.correlations, fit.strengths

@@ -76,9 +76,9 @@ def test_every_outcome_is_plotted(strength, name, opening):
 
 
 def test_the_plot_shows_every_entry_and_pass(matrix):
-    outcome = run_estimate(as_square_matrix(matrix), None, 0, lambda share, status: None)
+    outcome = run_estimate(as_square_matrix(matrix), None, 0, progress=False)
     entries, beside, convergence = estimate_plot.draw(outcome).axes
-    assert ([outcome.plain, outcome.fit.mean] == beside.collections[0].get_offsets().T).all()
+    assert ([outcome.plain, outcome.result.mean] == beside.collections[0].get_offsets().T).all()
     assert entries.patches[0].get_data().values.sum() == pytest.approx(1)
     assert entries.lines[0].get_ydata().sum() == pytest.approx(1, abs=0.01)
     assert tuple(convergence.lines[0].get_ydata()) == outcome.movements

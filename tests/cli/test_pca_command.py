@@ -1,17 +1,21 @@
 """`opamp pca`."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import zarr
 from numpy.testing import assert_allclose
 
 import opamp
 from opamp._cli import console
 from opamp._cli.main import main
 from opamp._figures import pca_plot
+from opamp._tables.sources import source
+from opamp._tables.sources.sliced import SlicedSource
 from table_reference import spiked_table
 
 pytestmark = pytest.mark.filterwarnings("always::opamp.ConvergenceWarning")
@@ -64,7 +68,7 @@ def test_a_small_table_with_gaps_and_text_gets_notices(capsys):
     assert main(["pca", "i.csv", "--json"]) == 0
     out, err = capsys.readouterr()
     assert len(json.loads(out)["singular_values"]) == 2
-    assert "'kind'" in err
+    assert re.search("opamp: warning: .*'kind'", err)
     assert "opamp: notice: 2 missing entries take their column's mean" in err
 
 
@@ -74,6 +78,24 @@ def test_reading_and_solving_show_progress(capsys, monkeypatch):
     err = capsys.readouterr().err
     assert "reading:" in err
     assert "pca:" in err
+
+
+def test_a_zarr_store_is_read_in_chunks(capsys, monkeypatch):
+    counts = np.abs(spiked_table((400, 30))).round()
+    zarr.open("t.zarr", mode="w", shape=counts.shape, chunks=(40, 30), dtype="f8")[:] = counts
+    heights, read = [], SlicedSource.read
+
+    def noted_read(self, rows):
+        heights.append(rows.stop - rows.start)
+        return read(self, rows)
+
+    monkeypatch.setattr(SlicedSource, "read", noted_read)
+    monkeypatch.setattr(source, "CHUNK_BYTES", counts.nbytes // 10)
+    monkeypatch.setattr(console, "wants_progress", lambda: True)
+    assert main(["pca", "t.zarr", "-k", "2", "--log-normalize", "--out", "s.npy"]) == 0
+    assert max(heights) == 40
+    assert "pca:" in capsys.readouterr().err
+    assert_allclose(np.load("s.npy"), opamp.pca(opamp.log_normalize(counts), 2).scores, atol=1e-5)
 
 
 def test_not_converging_saves_and_exits_with_1(capsys):

@@ -74,6 +74,12 @@ def test_tables_equal_one_machine(ranks, tcp, folder):
         assert unexplained(fit.scores, fit.transform(entries())) < 0.01
 
 
+def test_a_workers_block_may_be_a_view(folder):
+    of_file, of_counts = scenario("mpi_jobs.own_views", 3, folder)[1]
+    assert_right(of_file, mpi_jobs.table()[:, :200])
+    assert_right(of_counts, np.asarray(opamp.open_table(mpi_jobs.counts()).log_normalize(100)))
+
+
 def test_workers_mostly_read_copies_and_send_no_table(tmp_path):
     seen = scenario("mpi_jobs.reads_and_messages", 3, tmp_path)
     for worker in (seen[1], seen[2]):

@@ -13,11 +13,10 @@ from opamp._cluster.cores import CoreShares, Placement, ThreadLimit
 from opamp._cluster.gathering import _Progress
 from opamp._cluster.matrix import MatrixStep
 from opamp._cluster.members import Member, allowed_silence, cut, sub_blocks_of
-from opamp._cluster.messages import Hello, Traits
+from opamp._cluster.messages import Hello, MatrixTraits
 from opamp._cluster.pool import Reply
 from opamp._cluster.steps import Steps
 from opamp._iterators.recursion import Recursion
-from opamp._matrices.adapt import as_matrix
 from opamp._tables.executor import Part
 from opamp._theory.estimates import SphereEstimate
 
@@ -42,14 +41,14 @@ def test_rows_that_were_cut_in_two_ways_count_once():
     assert progress.take(slice(0, 6), Part()) == []
 
 
-def test_a_recipe_is_sent_once_and_forgotten_when_dropped():
+def test_a_view_is_sent_once_and_forgotten_when_dropped():
     member, parent = Member(1), CachedView(abs)
     child = CachedView(round, parent)
     key = child.key
-    assert member.brief(child) == ({key: (round, parent.key), parent.key: (abs, None)}, [])
-    assert member.brief(child) == ({}, [])
+    assert member.update_views(child) == ({key: (round, parent.key), parent.key: (abs, None)}, [])
+    assert member.update_views(child) == ({}, [])
     del child
-    assert member.brief(parent) == ({}, [key])
+    assert member.update_views(parent) == ({}, [key])
 
 
 def test_workers_share_the_cores_that_they_are_bound_to():
@@ -72,7 +71,7 @@ def test_a_users_thread_count_stands(chosen, expected, monkeypatch):
 
 
 def test_a_far_larger_worker_gets_longer():
-    hello = Hello("matrix", None, Traits((0, 0), 1.0, True, True), Placement("a", frozenset()))
+    hello = Hello("matrix", None, MatrixTraits((0, 0), 1.0, True), Placement("a", frozenset()))
     small = Member(1, hello, slice(0, 10), longest_reply=1.0)
     large = Member(2, hello, slice(10, 10010))
     assert allowed_silence(large, [small, large]) == 1000 * allowed_silence(small, [small, large])
@@ -82,7 +81,7 @@ def test_an_old_reply_never_overwrites_a_newer_one():
     stalled, helper = (Member(rank, sub_blocks=[[slice(0, 1)]]) for rank in (1, 2))
     pool = SimpleNamespace(size=2, workers=[stalled, helper], round=0, assign=lambda *task: None)
     recursion = Recursion(SphereEstimate(np.ones(2)), noise=1.0)
-    steps = Steps(pool, None, partial(MatrixStep, as_matrix(np.eye(2)), recursion, ()), None)
+    steps = Steps(pool, None, partial(MatrixStep, lambda vectors: None, recursion, ()), None)
     for pool.round, member in enumerate(pool.workers):  # noqa: B020
         steps._launch([member])
     for number, value in [(1, 5.0), (0, 9.0)]:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse import linalg
 
+import opamp
 from opamp.linalg import svds
 from table_reference import spiked_table
 
@@ -25,6 +26,20 @@ def test_it_has_scipys_arguments_and_defaults():
     ours, theirs = (list(inspect.signature(f).parameters.values()) for f in (svds, linalg.svds))
     assert [(p.name, p.default) for p in ours[:9]] == [(p.name, p.default) for p in theirs[:9]]
     assert {p.name for p in theirs} <= {p.name for p in ours}
+
+
+def test_it_takes_a_view_of_a_file(tmp_path):
+    np.save(tmp_path / "table.npy", TABLE)
+    view = opamp.open_table(tmp_path / "table.npy").drop(rows=[3, 8]).standardize()
+    left, values, right = own_svds(view, 3)
+    assert_allclose(values, np.linalg.svd(np.asarray(view))[1][2::-1], rtol=1e-10)
+    assert_allclose(np.asarray(view) @ right.T, left * values, atol=1e-9)
+
+
+@pytest.mark.parametrize("options", [{"k": 50}, {"which": "SM"}])
+def test_a_table_is_not_passed_on_to_scipy(options):
+    with pytest.raises(ValueError, match=r"0 < k < 50 .* numpy.asarray\(table\)"):
+        svds(opamp.open_table(TABLE), **options)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, sparse.csc_matrix])

@@ -154,6 +154,18 @@ def tables(comm):
     return plain, {name: opamp.mpi.bayes_pca(given(comm, *case)) for name, case in FITS.items()}
 
 
+def own_views(comm):
+    """Each worker's block is a view: of a file, and of a sparse matrix."""
+    from scipy import sparse
+
+    rows = own(comm, np.arange(len(table())))
+    of_file = opamp.open_table("table.npy").select(rows, slice(0, 200)) if comm.rank else None
+    of_counts = own(
+        comm, counts(), lambda block: opamp.open_table(sparse.csc_array(block)).log_normalize(100)
+    )
+    return opamp.mpi.pca(of_file, 3), opamp.mpi.pca(of_counts, 3)
+
+
 def large_table():
     return spiked_table((4000, 600), (9, 6, 4))
 
@@ -220,7 +232,7 @@ def bad_tables(comm):
     }
 
 
-hook_tasks = functools.partial(hook_calls, sources.Source, "perform")
+hook_tasks = functools.partial(hook_calls, sources.RankRows, "perform")
 
 
 def interrupted(comm, number):

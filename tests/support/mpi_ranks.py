@@ -17,11 +17,13 @@ import numpy as np
 import opamp
 from opamp._cluster import blocks
 from opamp._cluster.driver import Waits, run_job
-from opamp._cluster.jobs import EigenJob, EstimateJob
+from opamp._cluster.executor import ClusterExecutor
+from opamp._cluster.jobs import ClusterJob
 from opamp._cluster.matrix import ClusterMatrix
-from opamp._cluster.messages import JobResult
 from opamp._iterators.recursion import Recursion
 from opamp._jobs.eigenpairs import EigenSearch
+from opamp._jobs.estimate import run_estimate
+from opamp._jobs.outcome import Outcome
 from opamp._matrices.centered import centered_view
 from opamp._matrices.modularity import Modularity
 from opamp._theory.estimates import SphereEstimate
@@ -88,9 +90,10 @@ def hook_calls(owner, name, hook):
     """Call `hook` with the number of each call of a method, before it runs."""
     method, calls = getattr(owner, name), itertools.count(1)
 
-    def hooked(*arguments):
+    @functools.wraps(method)
+    def hooked(*arguments, **options):
         hook(next(calls))
-        return method(*arguments)
+        return method(*arguments, **options)
 
     setattr(owner, name, hooked)
 
@@ -144,14 +147,15 @@ def healthy(comm):
 
 
 def views(comm):
-    def run(job, matrix):
-        return run_job(job, matrix, comm, Waits()).result
+    def run(solve, view, matrix):
+        return run_job(ClusterJob(lambda rows: solve(view(rows))), matrix, comm, Waits()).result
 
+    estimate = functools.partial(run_estimate, prior=None, seed=0, progress=False)
     seen, lowest = {}, EigenSearch(2, "SA")
     for name, view in {"centered": centered_view, "modularity": Modularity}.items():
-        seen[name, "one"] = run(EigenJob(EigenSearch(1), (view,)), own(comm, two_groups()))
-        seen[name, "lowest"] = run(EigenJob(lowest, (view,)), "by_columns.npy")
-        seen[name, "fit"] = run(EstimateJob(views=(view,)), "graph.npy").fit
+        seen[name, "one"] = run(EigenSearch(1).solve, view, own(comm, two_groups()))
+        seen[name, "lowest"] = run(lowest.solve, view, "by_columns.npy")
+        seen[name, "fit"] = run(estimate, view, "graph.npy")
     return seen
 
 
@@ -227,14 +231,17 @@ def three_of_eight_late(comm):
             pass
 
         def run(self, pool, deadline):
-            signal, matrix = np.load("signal.npy"), ClusterMatrix(pool, deadline, None)
+            signal, matrix = (
+                np.load("signal.npy"),
+                ClusterMatrix(ClusterExecutor(pool, deadline, None)),
+            )
             for seed in range(8):
                 estimate = Predicted(opamp.warm_start(signal, 0.3, seed=seed), signal, strength)
                 recursion = Recursion(estimate, noise=1.0)
                 for _ in range(4):
                     matrix.run_pass(recursion)
                 trials.append((estimate.gaps, estimate.overlap))
-            return JobResult((trials, [member.report() for member in pool.workers]))
+            return Outcome((trials, [member.report() for member in pool.workers]))
 
     rows = None
     if comm.rank:

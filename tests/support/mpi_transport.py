@@ -9,7 +9,7 @@ from mpi_ranks import attempt, own, spiked
 from opamp._cluster.driver import Waits, run_job
 from opamp._cluster.ending import job_tracker
 from opamp._cluster.link import Link
-from opamp._cluster.messages import JobResult
+from opamp._jobs.outcome import Outcome
 
 
 class Announce:
@@ -22,7 +22,7 @@ class Announce:
     def run(self, pool, deadline):
         array = np.zeros(self._size, np.uint8)
         array[[0, -1]] = 1, 2
-        return JobResult(array)
+        return Outcome(array)
 
 
 def announce(comm, size):

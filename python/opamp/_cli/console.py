@@ -11,6 +11,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import TextIO
 
+from opamp._files.notices import Caution
+
 _ASCII_SPELLINGS = str.maketrans(
     {"‖": "||", "−": "-", "ᵀ": ".T", "×": "x", "÷": "/", "√": "sqrt ", "≥": ">=", "≤": "<="}
 )
@@ -88,8 +90,14 @@ def show_warning(message: Warning | str, *details: object, **more: object) -> No
 
 
 def show_notice(message: str) -> None:
-    """Say how the input was taken."""
+    """Say how the input was interpreted."""
     _show_line("notice", message)
+
+
+def show_notices(notices: Iterable[str]) -> None:
+    """Say how a file was read. A `Caution` is a warning."""
+    for notice in notices:
+        (show_warning if isinstance(notice, Caution) else show_notice)(notice)
 
 
 def show_error(error: Exception) -> None:

@@ -1,14 +1,13 @@
 """Find the largest or smallest eigenvalues of a matrix file, and their vectors."""
 
 import argparse
-import warnings
 from collections.abc import Sequence
 from typing import get_args
 
 from opamp._cli import console, file_job
 from opamp._jobs.eigenpair import first_pair
-from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, cautions_of, pairs_of
-from opamp._matrices.loaded import LoadedMatrix
+from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch
+from opamp._jobs.outcome import Outcome
 from opamp._solvers.search import Which
 from opamp._support.checks import check_integer, check_real
 
@@ -35,30 +34,20 @@ def run(arguments: argparse.Namespace) -> int:
         check_real("--tol", arguments.tol, minimum=0),
         progress=console.wants_progress(),
     )
-    if arguments.mpi:
-        from opamp._cli import cluster
-
-        return cluster.eig(arguments, search, _report)
-    loaded, matrix = file_job.load(arguments)
-    solution = search.run(matrix)
-    return _report(arguments, loaded, pairs_of(solution), cautions_of(solution))
+    return file_job.run(arguments, search.solve, _report)
 
 
 def _report(
-    arguments: argparse.Namespace,
-    loaded: LoadedMatrix,
-    pairs: Eigenpairs,
-    cautions: Sequence[Warning],
+    arguments: argparse.Namespace, labels: Sequence[str] | None, outcome: Outcome[Eigenpairs]
 ) -> int:
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=1)
+    pairs = outcome.unwrap()
     if arguments.k is None and arguments.which is None:
         pair = first_pair(pairs)
-        file_job.save(arguments, loaded, pair.vector, {"vector": pair.vector})
+        file_job.save(arguments, labels, pair.vector, {"vector": pair.vector})
         file_job.show(arguments, pairs, file_job.scalar_fields(pair))
         return file_job.exit_code(pairs)
     columns = {f"vector{place}": column for place, column in enumerate(pairs.vectors.T, start=1)}
-    file_job.save(arguments, loaded, pairs.vectors, columns)
+    file_job.save(arguments, labels, pairs.vectors, columns)
     values, residuals = pairs.values.tolist(), pairs.residuals.tolist()
     fields = file_job.scalar_fields(pairs)
     if arguments.json:

@@ -1,17 +1,15 @@
 """Estimate the signals in a matrix file, and say how far to trust them."""
 
 import argparse
-import warnings
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 
-from opamp._cli import console, file_job, out_file
-from opamp._figures import bayes_plot, canvas, estimate_plot
-from opamp._jobs.estimate import Outcome, SignalEstimate, run_estimate
+from opamp._cli import console, file_job
+from opamp._figures import bayes_plot, estimate_plot
+from opamp._jobs.estimate import SignalEstimate, run_estimate
 from opamp._jobs.estimates import SignalEstimates, run_estimates
-from opamp._jobs.outcomes import Outcomes
-from opamp._matrices.loaded import LoadedMatrix
+from opamp._jobs.outcome import Outcome
 from opamp._support.checks import check_integer
-from opamp._support.progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,23 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the subcommand, and return its exit code."""
-    several, count = arguments.k is not None, None
-    if several and arguments.k != "auto":
-        count = check_integer("-k", arguments.k, minimum=1)
-    show: Callable[..., int] = _report_several if several else _report
-    if arguments.mpi:
-        from opamp._cli import cluster
-
-        return cluster.estimate(arguments, count, lambda: _check_plot(arguments), show)
-    _check_plot(arguments)
-    loaded, matrix = file_job.load(arguments)
-    with progress_bar("estimate", shown=console.wants_progress()) as report:
-        outcome = (
-            run_estimates(matrix, count, 0, report)
-            if several
-            else run_estimate(matrix, None, 0, report)
+    shown = console.wants_progress()
+    if arguments.k is None:
+        return file_job.run(
+            arguments, partial(run_estimate, prior=None, seed=0, progress=shown), _report
         )
-    return show(arguments, loaded, outcome)
+    count = None if arguments.k == "auto" else check_integer("-k", arguments.k, minimum=1)
+    return file_job.run(
+        arguments, partial(run_estimates, k=count, seed=0, progress=shown), _report_several
+    )
 
 
 def _count_or_auto(word: str) -> int | str:
@@ -58,17 +48,11 @@ def _count_or_auto(word: str) -> int | str:
         raise argparse.ArgumentTypeError(f"must be an integer or 'auto', got {word!r}") from None
 
 
-def _check_plot(arguments: argparse.Namespace) -> None:
-    if arguments.plot is not None:
-        out_file.check("--plot", arguments.plot, canvas.SUFFIXES, source=arguments.file)
-        canvas.check_matplotlib("--plot")
-
-
-def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcome) -> int:
-    fit = outcome.fit
-    for caution in outcome.cautions:
-        warnings.warn(caution, stacklevel=1)
-    file_job.save(arguments, loaded, fit.mean, {"mean": fit.mean, "variance": fit.variance})
+def _report(
+    arguments: argparse.Namespace, labels: Sequence[str] | None, outcome: Outcome[SignalEstimate]
+) -> int:
+    fit = outcome.unwrap()
+    file_job.save(arguments, labels, fit.mean, {"mean": fit.mean, "variance": fit.variance})
     plotted = file_job.plot(arguments, estimate_plot.draw, outcome)
     if arguments.json:
         file_job.show(arguments, fit, file_job.scalar_fields(fit))
@@ -79,17 +63,15 @@ def _report(arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcom
 
 
 def _report_several(
-    arguments: argparse.Namespace, loaded: LoadedMatrix, outcome: Outcomes[SignalEstimates]
+    arguments: argparse.Namespace, labels: Sequence[str] | None, outcome: Outcome[SignalEstimates]
 ) -> int:
-    fits = outcome.fit
-    for caution in outcome.cautions:
-        warnings.warn(caution, stacklevel=1)
+    fits = outcome.unwrap()
     columns = {
         f"{name}{place}": column
         for name, array in (("mean", fits.means), ("variance", fits.variances))
         for place, column in enumerate(array.T, start=1)
     }
-    file_job.save(arguments, loaded, fits.means, columns)
+    file_job.save(arguments, labels, fits.means, columns)
     drawn = bayes_plot.PlottedScores(
         outcome.plain,
         fits.means,

@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from opamp._cli import console, out_file
-from opamp._figures.canvas import render
+from opamp._figures import canvas
 from opamp._files.formats import MATRIX_FORMAT_NAMES
 from opamp._files.load_matrix import read_matrix_file
-from opamp._files.notices import Caution
 from opamp._files.text.numerals import as_integer
+from opamp._jobs.outcome import Outcome, Result
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.centered import centered_view
 from opamp._matrices.interface import Matrix
-from opamp._matrices.loaded import LoadedMatrix
 from opamp._matrices.modularity import Modularity
-from opamp._matrices.views import Views, wrap
 from opamp._support.progress import progress_bar
 from opamp._support.types import Floats
 
@@ -67,18 +65,39 @@ def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_out(arguments: argparse.Namespace) -> None:
-    """Refuse an `--out` that cannot be saved."""
-    if arguments.out is not None:
-        out_file.check("--out", arguments.out, out_file.SUFFIXES, source=arguments.file)
+def run(
+    arguments: argparse.Namespace,
+    solve: Callable[[Matrix], Outcome[Result]],
+    report: Callable[[argparse.Namespace, Any, Outcome[Result]], int],
+) -> int:
+    """Solve FILE here or over MPI, and `report` with its labels. Return the exit code."""
 
+    def check() -> None:
+        if getattr(arguments, "plot", None) is not None:
+            out_file.check("--plot", arguments.plot, canvas.SUFFIXES, source=arguments.file)
+            canvas.check_matplotlib("--plot")
+        if arguments.out is not None:
+            out_file.check("--out", arguments.out, out_file.SUFFIXES, source=arguments.file)
 
-def views(arguments: argparse.Namespace) -> Views:
-    """Return what the options wrap the matrix in."""
-    # A modularity matrix's rows sum to zero already, so centring it would only cost passes.
-    if arguments.modularity:
-        return (Modularity,)
-    return (centered_view,) if arguments.center else ()
+    def solve_view(matrix: Matrix) -> Outcome[Result]:
+        # A modularity matrix's rows sum to zero already, so centring it would only cost passes.
+        if arguments.modularity:
+            return solve(Modularity(matrix))
+        return solve(centered_view(matrix) if arguments.center else matrix)
+
+    if arguments.mpi:
+        from opamp._cli import cluster
+
+        outcome, file = cluster.run(arguments, check, solve_view)
+        return report(arguments, file.row_labels, outcome) if file else exit_code(outcome.result)
+    refuse_deadline(arguments)
+    check()
+    with progress_bar("reading", shown=console.wants_progress()) as progress:
+        loaded, notices = read_matrix_file(
+            arguments.file, arguments.format, arguments.key, progress
+        )
+    console.show_notices(notices)
+    return report(arguments, loaded.labels, solve_view(as_square_matrix(loaded)))
 
 
 def refuse_deadline(arguments: argparse.Namespace) -> None:
@@ -87,32 +106,16 @@ def refuse_deadline(arguments: argparse.Namespace) -> None:
         raise ValueError("--deadline needs --mpi; on one machine no reply is late")
 
 
-def load(arguments: argparse.Namespace) -> tuple[LoadedMatrix, Matrix]:
-    """Read the file and return it with the matrix to solve, if the answer can be saved."""
-    refuse_deadline(arguments)
-    check_out(arguments)
-    with progress_bar("reading", shown=console.wants_progress()) as report:
-        loaded, notices = read_matrix_file(arguments.file, arguments.format, arguments.key, report)
-    show_notices(notices)
-    return loaded, wrap(as_square_matrix(loaded), views(arguments))
-
-
-def show_notices(notices: Sequence[str]) -> None:
-    """Say how the file was read."""
-    for notice in notices:
-        (console.show_warning if isinstance(notice, Caution) else console.show_notice)(notice)
-
-
 def save(
     arguments: argparse.Namespace,
-    loaded: LoadedMatrix,
+    labels: Sequence[str] | None,
     array: Floats,
     columns: Mapping[str, Floats],
 ) -> None:
     """Write `--out`. Do so before printing, so that a closed pipe cannot lose the work."""
     if arguments.out is not None:
-        out_file.write(arguments.out, array, columns, loaded.labels)
-        if arguments.out.lower().endswith(".npy") and _skips_ids(loaded.labels or ()):
+        out_file.write(arguments.out, array, columns, labels)
+        if arguments.out.lower().endswith(".npy") and _skips_ids(labels or ()):
             console.show_notice(
                 f"the {len(array)} ids do not count up from 0 or 1, and a .npy has no place for "
                 "those that are absent; an --out that ends in .csv keeps the ids"
@@ -133,7 +136,7 @@ def plot(arguments: argparse.Namespace, draw: Callable[..., Any], *subject: obje
     if arguments.plot is None:
         return True
     try:
-        image = render(arguments.plot.lower().rpartition(".")[2], draw, *subject)
+        image = canvas.render(arguments.plot.lower().rpartition(".")[2], draw, *subject)
         out_file.replace("--plot", arguments.plot, image)
     except Exception as error:
         # The result is still to be printed, however matplotlib fails.

@@ -6,12 +6,13 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from opamp._matrices.labels import Labels
 from opamp._support.types import Floats
 
 SUFFIXES = (".npy", ".csv")
@@ -40,7 +41,7 @@ def write(
     path: str,
     array: Floats,
     columns: Mapping[str, Floats],
-    labels: Sequence[str] | None,
+    labels: Labels,
     option: str = "--out",
 ) -> None:
     """Save the columns as CSV, with a line for each of the array's rows, or the array as `.npy`."""
@@ -81,9 +82,9 @@ def _as_npy(array: Floats) -> bytes:
     return buffer.getvalue()
 
 
-def _as_csv(columns: Mapping[str, Floats], labels: Sequence[str] | None, size: int) -> bytes:
+def _as_csv(columns: Mapping[str, Floats], labels: Labels, size: int) -> bytes:
     values = [column.tolist() for column in columns.values()]
-    names = map(str, range(size)) if labels is None else map(_as_text, labels)
+    names = map(str, range(size)) if labels is None else map(_as_text, map(str, labels))
     text = io.StringIO(newline="")
     writer = csv.writer(text)
     writer.writerow(["label", *columns])

@@ -2,23 +2,22 @@
 
 import argparse
 import os
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 from opamp._cli import console, file_job, out_file
 from opamp._figures import bayes_plot, canvas, pca_plot
 from opamp._files.formats import TABLE_FORMAT_NAMES
-from opamp._files.load_table import read_table_file
+from opamp._files.load_table import find_table
+from opamp._files.open_table import open_table
 from opamp._files.text.groups import read_groups
 from opamp._jobs.bayes_pca import BayesComponents, run_bayes_pca
-from opamp._jobs.log_normalize import log_normalize
-from opamp._jobs.outcomes import Outcomes
-from opamp._jobs.pca import PrincipalComponents, TableSearch, cautions_of
-from opamp._matrices.loaded import LoadedTable
+from opamp._jobs.outcome import Outcome
+from opamp._jobs.pca import PrincipalComponents, TableSearch
 from opamp._support.checks import check_integer, check_real
 from opamp._support.progress import progress_bar
 from opamp._tables.adapt import as_table
+from opamp._tables.chunked import ChunkedTable
+from opamp._tables.lazy import LazyTable
 
 _USUAL_COUNT, _USUAL_TOLERANCE = 10, 1e-6
 _LISTS = ("singular_values", "explained_variance", "explained_variance_ratio", "residuals")
@@ -66,89 +65,60 @@ def run(arguments: argparse.Namespace) -> int:
         _USUAL_TOLERANCE if arguments.tol is None else check_real("--tol", arguments.tol, minimum=0)
     )
     count = None if arguments.k is None else check_integer("-k", arguments.k, minimum=1)
-    command = Command(arguments, count, tol)
+    groups: pca_plot.Groups = None
+
+    def solve(table: LazyTable | ChunkedTable) -> Outcome[Any]:
+        nonlocal groups
+        if arguments.color is not None:
+            labels: Any = table.row_labels
+            groups = read_groups(arguments.color, labels, table.shape[0])
+        progress = console.wants_progress()
+        if arguments.bayes:
+            return run_bayes_pca(table, count, 0, progress=progress)
+        k, center = count or min(_USUAL_COUNT, *table.shape), not arguments.no_center
+        return TableSearch(k, center, arguments.scale, "mean", tol, progress=progress).solve(table)
+
     if arguments.mpi:
         from opamp._cli import cluster
 
-        return cluster.pca(command)
-    file_job.refuse_deadline(arguments)
-    command.check_outputs()
-    loaded = _load(arguments)
-    table = as_table(loaded)
-    command.read_groups(loaded)
-    if arguments.bayes:
-        outcome = run_bayes_pca(table, count, 0, progress=console.wants_progress())
-        return command.report_bayes(loaded, outcome)
-    search = command.search(table.shape)
-    solution = search.run(table)
-    found, missing = search.result(solution, table), solution.table.moments.missing
-    return command.report(loaded, found, missing, cautions_of(solution))
+        outcome, file = cluster.run(arguments, lambda: _check_outputs(arguments), solve)
+        if file is None:
+            return file_job.exit_code(outcome.result)
+    else:
+        file_job.refuse_deadline(arguments)
+        _check_outputs(arguments)
+        outcome = solve(_open(arguments))
+    return (_report_bayes if arguments.bayes else _report)(arguments, outcome, groups)
 
 
-@dataclass
-class Command:
-    """What goes before and after the job, on one machine or on rank 0."""
-
-    arguments: argparse.Namespace
-    count: int | None
-    tol: float
-    groups: pca_plot.Groups = None
-
-    def check_outputs(self) -> None:
-        """Refuse what could not be saved."""
-        _check_outputs(self.arguments)
-
-    def read_groups(self, loaded: LoadedTable) -> None:
-        """Read `--color`."""
-        if (path := self.arguments.color) is not None:
-            self.groups = read_groups(path, loaded.row_labels, loaded.table.shape[0])
-
-    def search(self, shape: tuple[int, ...]) -> TableSearch:
-        """Return the plain job for a table of this shape."""
-        return TableSearch(
-            self.count or min(_USUAL_COUNT, *shape),
-            center=not self.arguments.no_center,
-            scale=self.arguments.scale,
-            missing="mean",
-            tol=self.tol,
-            progress=console.wants_progress(),
+def _report(
+    arguments: argparse.Namespace, outcome: Outcome[PrincipalComponents], groups: pca_plot.Groups
+) -> int:
+    if missing := outcome.missing:
+        share = 100 * missing / (len(outcome.result.scores) * len(outcome.result.mean))
+        console.show_notice(
+            f"{missing:,} missing {'entry takes its' if missing == 1 else 'entries take their'}"
+            f" column's mean ({share:.2g}% of the table)"
         )
+    found = outcome.unwrap()
+    _save(arguments, found)
+    plotted = file_job.plot(arguments, pca_plot.draw, found, groups)
+    _show(arguments, found)
+    return file_job.exit_code(found, plotted=plotted)
 
-    def report(
-        self,
-        loaded: LoadedTable,
-        found: PrincipalComponents,
-        missing: int,
-        cautions: Sequence[Warning],
-    ) -> int:
-        """Save and print plain components, and return the exit code."""
-        if missing:
-            share = 100 * missing / (len(found.scores) * len(found.mean))
-            console.show_notice(
-                f"{missing:,} missing {'entry takes its' if missing == 1 else 'entries take their'}"
-                f" column's mean ({share:.2g}% of the table)"
-            )
-        for caution in cautions:
-            warnings.warn(caution, stacklevel=1)
-        _save(self.arguments, loaded, found)
-        plotted = file_job.plot(self.arguments, pca_plot.draw, found, self.groups)
-        _show(self.arguments, found)
-        return file_job.exit_code(found, plotted=plotted)
 
-    def report_bayes(self, loaded: LoadedTable, outcome: Outcomes[BayesComponents]) -> int:
-        """The same for denoised ones."""
-        arguments, fit = self.arguments, outcome.fit
-        for caution in outcome.cautions:
-            warnings.warn(caution, stacklevel=1)
-        _save(arguments, loaded, fit)
-        drawn = bayes_plot.PlottedScores(
-            outcome.plain, fit.scores, fit.correlations, fit.message, "PC", fit.method == "bayes"
-        )
-        plotted = file_job.plot(arguments, bayes_plot.draw, drawn, self.groups)
-        file_job.show_components(
-            arguments, fit, "PC", {"samples": len(fit.scores), "features": len(fit.mean)}
-        )
-        return file_job.exit_code(fit, plotted=plotted)
+def _report_bayes(
+    arguments: argparse.Namespace, outcome: Outcome[BayesComponents], groups: pca_plot.Groups
+) -> int:
+    fit = outcome.unwrap()
+    _save(arguments, fit)
+    drawn = bayes_plot.PlottedScores(
+        outcome.plain, fit.scores, fit.correlations, fit.message, "PC", fit.method == "bayes"
+    )
+    plotted = file_job.plot(arguments, bayes_plot.draw, drawn, groups)
+    shape = {"samples": len(fit.scores), "features": len(fit.mean)}
+    file_job.show_components(arguments, fit, "PC", shape)
+    return file_job.exit_code(fit, plotted=plotted)
 
 
 def _check_bayes(arguments: argparse.Namespace) -> None:
@@ -178,27 +148,26 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         canvas.check_matplotlib("--plot")
 
 
-def _load(arguments: argparse.Namespace) -> LoadedTable:
+def _open(arguments: argparse.Namespace) -> LazyTable:
+    """Jobs read HDF5 and Zarr in chunks. A `.npy` or a `.bed` stays mapped, which is faster."""
     with progress_bar("reading", shown=console.wants_progress()) as report:
-        options = (arguments.format, arguments.key, arguments.transpose)
-        loaded, notices = read_table_file(arguments.file, *options, report)
-    for notice in notices:
-        console.show_notice(notice)
-    return log_normalize(loaded) if arguments.log_normalize else loaded
+        found, notices = find_table(arguments.file, arguments.format, arguments.key, report)
+        report(1.0, "read")
+    console.show_notices(notices)
+    table = open_table(found, transpose=arguments.transpose)
+    return as_table(table.log_normalize() if arguments.log_normalize else table)
 
 
-def _save(
-    arguments: argparse.Namespace, loaded: LoadedTable, found: PrincipalComponents | BayesComponents
-) -> None:
+def _save(arguments: argparse.Namespace, found: PrincipalComponents | BayesComponents) -> None:
     names = [f"PC{place + 1}" for place in range(len(found.components))]
     if arguments.out is not None:
         columns = dict(zip(names, found.scores.T, strict=True))
-        out_file.write(arguments.out, found.scores, columns, loaded.row_labels)
+        out_file.write(arguments.out, found.scores, columns, found.row_labels)
     if arguments.components is not None:
         columns = dict(zip(names, found.components, strict=True))
         as_csv = arguments.components.lower().endswith(".csv")
         array = found.components.T if as_csv else found.components
-        out_file.write(arguments.components, array, columns, loaded.column_labels, "--components")
+        out_file.write(arguments.components, array, columns, found.column_labels, "--components")
 
 
 def _show(arguments: argparse.Namespace, found: PrincipalComponents) -> None:

@@ -1,1 +1,1 @@
-"""The jobs on a matrix whose rows are spread over MPI ranks."""
+"""The jobs on a matrix whose rows are distributed over MPI ranks."""

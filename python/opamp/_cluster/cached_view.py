@@ -12,10 +12,10 @@ _keys = itertools.count()
 
 @dataclass(frozen=True, eq=False)
 class CachedView:
-    """How to make a subject for orders from a piece, or from what a `parent` makes of it.
+    """A function that workers apply to each piece, or to its `parent` view of the piece.
 
-    A worker gets it with the first task that needs it, and keeps what it has made until rank 0
-    drops the recipe. So one that takes rows over can always catch up.
+    A worker gets it with the first task that needs it, and caches the results until rank 0 drops
+    the view. A worker that takes rows over can therefore rebuild their views.
     """
 
     make: Callable[[Any], Any]

@@ -10,11 +10,12 @@ from opamp._cluster.cores import ThreadLimit
 from opamp._cluster.ending import JobTracker, job_tracker
 from opamp._cluster.errors import portable
 from opamp._cluster.link import load_mpi
-from opamp._cluster.messages import JobResult
+from opamp._cluster.messages import JobEnd
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.sources import SourceKind, as_shared_file
 from opamp._cluster.worker import Worker
 from opamp._files.notices import warn_of_cautions
+from opamp._jobs.outcome import Outcome
 from opamp._support.build_info import build_info
 from opamp._support.checks import check_real
 
@@ -22,10 +23,11 @@ from opamp._support.checks import check_real
 class Job(Protocol):
     """What to do with the workers."""
 
-    def check(self) -> None:
-        """Refuse bad arguments. Every rank calls this."""
+    @property
+    def check(self) -> Callable[[], object]:
+        """What refuses bad arguments. Every rank calls it."""
 
-    def run(self, pool: WorkerPool, deadline: float | None) -> JobResult:
+    def run(self, pool: WorkerPool, deadline: float | None) -> Outcome[Any]:
         """Do the work, on rank 0."""
 
 
@@ -46,8 +48,8 @@ class Waits:
 
 def run_job(
     job: Job, given: object, comm: Any, waits: Waits, source_kind: SourceKind = MATRIX
-) -> JobResult:
-    """Return the verdict of a job on the `given` rows or file, or raise its error."""
+) -> Outcome[Any]:
+    """Return the outcome of a job on the `given` rows or file, or raise its error."""
     tracker = job_tracker(_communicator(comm))
     tracker.link.job += 1
 
@@ -59,10 +61,11 @@ def run_job(
 
     if tracker.link.rank == 0:
         return _coordinate(tracker, job, source_kind, given, waits, check)
-    job_result = Worker(tracker.link).serve(source_kind, given, check)
-    if job_result.error is not None:
-        raise job_result.error
-    return job_result
+    end = Worker(tracker.link).serve(source_kind, given, check)
+    if end.error is not None:
+        raise end.error
+    assert end.outcome is not None
+    return end.outcome
 
 
 def _communicator(comm: Any) -> Any:
@@ -85,7 +88,7 @@ def _coordinate(
     given: object,
     waits: Waits,
     check: Callable[[], None],
-) -> JobResult:
+) -> Outcome[Any]:
     try:
         check()
         file = as_shared_file(given)
@@ -101,9 +104,9 @@ def _coordinate(
         with ThreadLimit() as limit:
             pool = WorkerPool(tracker, source_kind, rows, waits.timeout, limit)
             pool.assemble()
-            job_result = job.run(pool, waits.deadline)
+            outcome = job.run(pool, waits.deadline)
     except BaseException as error:
-        tracker.announce(JobResult(error=portable(error)))
+        tracker.announce(JobEnd(error=portable(error)))
         raise
-    tracker.announce(job_result)
-    return job_result
+    tracker.announce(JobEnd(outcome))
+    return outcome

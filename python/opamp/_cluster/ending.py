@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from opamp import _core
 from opamp._cluster.errors import RankError
 from opamp._cluster.link import Link, load_mpi
-from opamp._cluster.messages import GOODBYE, LEAVING, JobResult
+from opamp._cluster.messages import GOODBYE, LEAVING, JobEnd
 
 # How long rank 0 waits for a silent rank at the end of a job, and again in `finish`.
 _SECONDS_FOR_GOODBYE, _SECONDS_BEFORE_ABORT = 1.0, 3.0
@@ -32,7 +32,7 @@ class JobTracker:
 
     @property
     def silent(self) -> set[int]:
-        """The ranks that have not confirmed the last verdict, and are not known to be dead."""
+        """The ranks that have not confirmed the last job's end, and are not known to be dead."""
         behind = {rank for rank, job in self._jobs_ended.items() if job < self.link.job}
         return behind - self.link.dead
 
@@ -50,11 +50,11 @@ class JobTracker:
             self._heard_at = time.monotonic()
         return current
 
-    def announce(self, job_result: JobResult) -> None:
-        """Send the verdict to every worker. A stalled one finds it if it ever resumes."""
-        job_result = dataclasses.replace(job_result, dead=frozenset(self.link.dead))
+    def announce(self, end: JobEnd) -> None:
+        """Send the job's end to every worker. A stalled one finds it if it ever resumes."""
+        end = dataclasses.replace(end, dead=frozenset(self.link.dead))
         # By then the caller may have changed the result's arrays.
-        packed = self.link.pack(job_result, copy=True)
+        packed = self.link.pack(end, copy=True)
         for rank in self._jobs_ended:
             self.link.post(rank, packed)
         self._wait(lambda: not self.silent, _SECONDS_FOR_GOODBYE)

@@ -2,55 +2,83 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from opamp._cluster.cached_view import CachedView
+from opamp._cluster.gathering import gather
 from opamp._cluster.pool import WorkerPool
-from opamp._cluster.rows import ClusterRows
+from opamp._cluster.steps import ClusterStep, Steps
 from opamp._matrices.labels import Labels, SiteLabels, check_alleles
-from opamp._support.passes import PassCounter
 from opamp._tables.chunked import ChunkedTable
 from opamp._tables.executor import ByRow, Executor, Made, Part, Subject, TableStep, Task
 from opamp._tables.operators import Products, RowOperator
 from opamp._tables.table_operator import multiply_rows
+from opamp._tables.traits import Traits
+
+# A sweep leaves this much of `max_passes` for outstanding replies and the final residuals.
+_RESERVED_PASSES = 1.5
 
 
 class ClusterExecutor(Executor[Subject]):
-    """Its subjects are what `view` makes of the workers' pieces. The workers keep them all."""
+    """Runs tasks on the workers' pieces of a matrix or a table, or on a cached view of them.
 
-    def __init__(self, rows: ClusterRows, view: CachedView | None, counter: PassCounter) -> None:
-        self._rows, self._view, self.counter = rows, view, counter
-        self.stored_shape = (rows.pool.size, rows.pool.width)
+    `gather` waits for every row. The steps of a sweep wait only until the `deadline`.
+    """
 
-    def map(self, make: Callable[[Subject], Made], *, keep: bool = False) -> Executor[Made]:
-        return ClusterExecutor(self._rows, CachedView(make, self._view), self.counter)
+    def __init__(self, pool: WorkerPool, deadline: float | None, max_passes: float | None) -> None:
+        self.pool, self.counter, self.stored_shape = pool, pool.counter, (pool.size, pool.width)
+        self._deadline = deadline
+        self._most_passes = math.inf if max_passes is None else max_passes - _RESERVED_PASSES
+        self._view: CachedView | None = None
+        #: The latest recursion's steps, by its view and itself. Mapped executors share this.
+        self._running: dict[tuple[CachedView | None, object], Steps] = {}
+
+    def map(self, make: Callable[[Subject], Made], *, keep: bool = False) -> ClusterExecutor[Made]:
+        mapped: ClusterExecutor[Any] = copy.copy(self)
+        mapped._view = CachedView(make, self._view)
+        return mapped
 
     def has_room(self, bytes_per_entry: int) -> bool:
-        return self._rows.pool.has_room(bytes_per_entry)
+        return self.pool.has_room(bytes_per_entry)
 
-    def _gather(self, task: Task, by_row: ByRow) -> Part:
-        return self._rows.gather(self._view, task, **by_row)
+    def gather(self, task: Task, **by_row: Any) -> Part:
+        self._abandon_steps()
+        return gather(self.pool, self._view, task, by_row)
 
-    def _sweep(
+    def sweep(
         self: ClusterExecutor[RowOperator], launch: Callable[[], TableStep], blocks: list[slice]
+    ) -> None:
+        """The workers' sub-blocks replace `blocks`."""
+        self.run_pass(launch, lambda runs: _ClusterTableStep(launch()))
+
+    def run_pass(
+        self, recursion: object, launch: Callable[[list[slice]], ClusterStep], stride: int = 1
     ) -> float:
-        """The workers' sub-blocks stand in for `blocks`, and late ones carry over."""
-        return self._rows.run_pass(self._view, launch, lambda runs: _ClusterTableStep(launch()))
+        """Run `Steps` for a pass. Late replies carry over to the same `recursion`'s next pass."""
+        if (key := (self._view, recursion)) not in self._running:
+            self._abandon_steps()
+            self._running.clear()
+            self._running[key] = Steps(self.pool, self._view, launch, self._deadline, stride)
+        return self._running[key].run_pass(self._most_passes)
+
+    def _abandon_steps(self) -> None:
+        for steps in self._running.values():
+            steps.abandon()
 
 
-def cluster_table(rows: ClusterRows) -> ChunkedTable:
-    """Return the workers' rows as one table, which holds no entry here."""
-    pool = rows.pool
-    parts = [traits.table for traits in pool.traits if traits.table is not None]
-    by_features = pool.traits[0].by_features
+def cluster_table(pieces: ClusterExecutor[Any]) -> ChunkedTable:
+    """Return the workers' rows as one table, with no entries on this rank."""
+    pool = pieces.pool
+    parts = [traits for traits in pool.traits if isinstance(traits, Traits)]
     in_float32 = [part.float32_vector_cost for part in parts if part.float32_vector_cost]
     traits = dataclasses.replace(
         parts[0],
-        shape=(pool.width, pool.size) if by_features else (pool.size, pool.width),
-        by_features=by_features,
+        shape=(pool.width, pool.size) if parts[0].by_features else (pool.size, pool.width),
         seconds=sum(part.seconds for part in parts),
         vector_cost=pool.vector_cost,
         is_dense=any(part.is_dense for part in parts),
@@ -59,10 +87,9 @@ def cluster_table(rows: ClusterRows) -> ChunkedTable:
         is_whole=False,
         is_distributed=True,
     )
-    pieces = ClusterExecutor[Any](rows, None, PassCounter())
     if pool.file is None:
         return ChunkedTable(pieces, traits, None, _common_labels(pool))
-    return ChunkedTable(pieces, traits, pool.file.loaded.row_labels, pool.file.loaded.column_labels)
+    return ChunkedTable(pieces, traits, pool.file.row_labels, pool.file.column_labels)
 
 
 class _ClusterTableStep:
@@ -80,15 +107,15 @@ class _ClusterTableStep:
             self._step.land(run, Products(forward, transposed))
 
     def cancel(self) -> None:
-        """A table's step holds nothing open."""
+        """A table's step has no state to release."""
 
 
 def _common_labels(pool: WorkerPool) -> Labels:
     """Return the columns' names, on which the workers that have any must agree."""
     named = [
-        (member.rank, member.hello.traits.column_labels)
+        (member.rank, member.hello.column_labels)
         for member in pool.active
-        if member.hello and member.hello.traits.column_labels is not None
+        if member.hello and member.hello.column_labels is not None
     ]
     for rank, labels in named[1:]:
         for index, (first, own) in enumerate(zip(named[0][1], labels, strict=True)):

@@ -1,4 +1,4 @@
-"""Have an order done on every row exactly once, whoever holds it by then."""
+"""Run a task on every row exactly once, whoever holds it by then."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from opamp._tables.executor import ByRow, Part, Task, on_rows
 
 
 def gather(pool: WorkerPool, subject: CachedView | None, task: Task, by_row: ByRow) -> Part:
-    """Return what all the rows give."""
+    """Return the joined results of all the rows."""
     return task.join(_parts(pool, subject, task, by_row), pool.size)
 
 
@@ -41,7 +41,7 @@ def _parts(
 
 
 class _Progress:
-    """A sum cannot be cut, so a worker's own rows count only once some runs cover them exactly."""
+    """A sum cannot be split, so a worker's own rows are accepted once replies tile them exactly."""
 
     def __init__(self, pool: WorkerPool) -> None:
         owns = [member.own for member in pool.workers if height(member.own)]

@@ -15,7 +15,7 @@ TAG = 32023
 
 # Polling then adds about a twentieth to a wait, and a long one wakes 200 times a second.
 _SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 5e-5, 5e-3, 0.1
-# Some transports move data only during MPI calls, so nobody naps while a message in parts moves.
+# Some transports move data only during MPI calls, so no rank sleeps while a message in parts moves.
 # One that has stood still for a few of the other side's longest naps is waiting for a busy rank.
 _SECONDS_OF_STANDSTILL, _NAP_IN_TRANSFER = 4 * _LONGEST_NAP, 1e-3
 # Enough to hide the handshake of one part behind the others.
@@ -104,7 +104,7 @@ class Link:
         return bool(self._sends)
 
     def nap(self, scale: float) -> None:
-        """Rest between two polls, in a wait that has lasted or may last `scale` seconds."""
+        """Sleep between two polls, in a wait that has lasted or may last `scale` seconds."""
         longest = _LONGEST_NAP
         if self._sends or self._inbound:
             if self._in_parts() and time.monotonic() - self._moved_at < _SECONDS_OF_STANDSTILL:
@@ -187,7 +187,7 @@ class Link:
             del self._inbound[rank]
 
     def _note_failure(self, error: Any, rank: int | None, *, severs: bool) -> None:
-        """Take in a rank's death, which only a fault-tolerant MPI lives to report, or an error."""
+        """Record an error, or a rank's death, which only a fault-tolerant MPI can report."""
         deaths = ("ERR_PROC_FAILED", "ERR_PROC_FAILED_PENDING")
         if error.Get_error_class() in [getattr(self._mpi, kind, None) for kind in deaths]:
             self.dead.update(self._failed_ranks() if rank is None else [rank])

@@ -41,12 +41,12 @@ class Member:
     rank: int
     hello: Hello | None = None
     own: slice = field(default_factory=lambda: slice(0, 0))
-    #: The runs of rows that it answers for now, its own or not.
+    #: The runs of rows that it holds now, its own or not.
     held: list[slice] = field(default_factory=list)
-    #: Each of those runs as steps take it.
+    #: Each of those runs, split into the blocks of a sweep's steps.
     sub_blocks: list[list[slice]] = field(default_factory=list)
-    #: The recipes that it has been sent.
-    briefed: dict[int, weakref.ref[CachedView]] = field(default_factory=dict)
+    #: The cached views that it has been sent.
+    sent_views: dict[int, weakref.ref[CachedView]] = field(default_factory=dict)
     threads: int = 1
     assignment: Assignment | None = None
     #: How many reads of its rows the task counts as.
@@ -66,17 +66,17 @@ class Member:
     def idle(self) -> bool:
         return self.hello is not None and self.assignment is None
 
-    def brief(self, subject: CachedView | None) -> tuple[dict[int, ViewBody], list[int]]:
-        """Return the recipes that it lacks for `subject`, and the keys of those out of use."""
+    def update_views(self, view: CachedView | None) -> tuple[dict[int, ViewBody], list[int]]:
+        """Return the views that it lacks for `view`, and the keys of those out of use."""
         views: dict[int, ViewBody] = {}
-        while subject is not None and subject.key not in self.briefed:
-            self.briefed[subject.key] = weakref.ref(subject)
-            parent = subject.parent
-            views[subject.key] = (subject.make, None if parent is None else parent.key)
-            subject = parent
-        dropped = [key for key, view in self.briefed.items() if view() is None]
+        while view is not None and view.key not in self.sent_views:
+            self.sent_views[view.key] = weakref.ref(view)
+            parent = view.parent
+            views[view.key] = (view.make, None if parent is None else parent.key)
+            view = parent
+        dropped = [key for key, sent in self.sent_views.items() if sent() is None]
         for key in dropped:
-            del self.briefed[key]
+            del self.sent_views[key]
         return views, dropped
 
     def describe(self) -> str:
@@ -86,7 +86,7 @@ class Member:
         return f"rank {self.rank}, which holds rows {self.own.start} to {self.own.stop - 1},"
 
     def report(self) -> WorkerReport:
-        """Return the public part."""
+        """Return its public statistics."""
         taken = reached = 0
         for begin, end in sorted(self.borrowed):
             taken += max(end - max(begin, reached), 0)
@@ -116,7 +116,7 @@ def sub_blocks_of(run: slice, most: int, grain: int) -> list[slice]:
 
 def lay_out_blocks(members: list[Member], name: str, *, is_square: bool) -> tuple[int, int]:
     """Stack the workers' own blocks in rank order, and return the shape of the whole."""
-    shapes = {member.rank: member.hello.traits.shape for member in members if member.hello}
+    shapes = {member.rank: member.hello.traits.stored_shape for member in members if member.hello}
     size = shapes[1][1]
     for rank, shape in shapes.items():
         if shape[1] != size:
@@ -138,7 +138,7 @@ def lay_out_blocks(members: list[Member], name: str, *, is_square: bool) -> tupl
 
 
 def allowed_silence(member: Member, members: list[Member]) -> float:
-    """Return the silence after which a worker is given up, judging by its like."""
+    """Return the silence after which a worker is given up, from its or its peers' replies."""
     if member.hello is None:
         arrivals = [other.heard_at for other in members if other.hello]
         if not arrivals:

@@ -19,15 +19,16 @@ from opamp._cluster.members import (
     lay_out_blocks,
     sub_blocks_of,
 )
-from opamp._cluster.messages import Answer, Assignment, Hello, Traits
-from opamp._cluster.sources import Source, SourceKind
-from opamp._support.memory import free_memory
+from opamp._cluster.messages import Answer, Assignment, Hello, MatrixTraits
+from opamp._cluster.sources import RankRows, SourceKind
+from opamp._support.passes import PassCounter
 from opamp._tables.executor import ByRow, Part, Task
+from opamp._tables.traits import Traits
 
-# Taking over reads the rows afresh from the file, which a hiccup does not justify.
+# Taking over reads the rows afresh from the file, which a brief pause does not justify.
 _LEAST_STALL, _STALL_IN_REPLIES, _STALL_AT_START = 1.0, 10.0, 5.0
 _SECONDS_BETWEEN_CHECKS = 0.05
-# Time that rank 0 spends elsewhere, or suspended, is not held against the workers.
+# Time that rank 0 spends elsewhere, or suspended, does not count as the workers' silence.
 _LONGEST_TICK = 0.1
 # A copy leaves as much free again, for the vectors and for rows that are taken over.
 _ROOM_IN_COPIES = 2
@@ -60,7 +61,9 @@ class WorkerPool:
     traits
         Those of the file, or of each own block that has rows.
     vector_cost
-        That of the workers' rows on which a further vector costs most.
+        The largest of the workers'.
+    counter
+        The passes that workers have made, including those whose replies came too late to be used.
     clock
         Seconds spent waiting.
     """
@@ -69,31 +72,22 @@ class WorkerPool:
         self,
         tracker: JobTracker,
         source_kind: SourceKind,
-        file: Source | None,
+        file: RankRows | None,
         timeout: float | None,
         limit: ThreadLimit,
     ) -> None:
-        self._tracker, self._link, self._timeout, self._limit = (
-            tracker,
-            tracker.link,
-            timeout,
-            limit,
-        )
+        self._tracker, self._link = tracker, tracker.link
+        self._timeout, self._limit = timeout, limit
         self._source_kind, self.file = source_kind, file
         self.workers = [Member(rank) for rank in range(1, self._link.size)]
         self.active: list[Member] = []
         self.vector_cost = 1.0
-        self.traits: list[Traits] = []
-        self.size = self.width = self.round = self.layout = self.rows_multiplied = 0
+        self.traits: list[Traits | MatrixTraits] = []
+        self.size = self.width = self.round = self.layout = 0
         self.clock, self._checked_at, self._ticked = 0.0, 0.0, time.monotonic()
         self._placement, self._core_shares, self._cores_shared = own_placement(), CoreShares(), True
         # With a shared file and no worker left, rank 0 multiplies.
-        self._rank_zero = Member(0)
-        if file is not None:
-            hello = Hello(
-                source_kind.name, file.digest, file.traits, self._placement, free_memory()
-            )
-            self._rank_zero.hello = hello
+        self._rank_zero = Member(0, file.hello(source_kind.name) if file else None)
         self._replies: list[Reply] = []
 
     def assemble(self) -> None:
@@ -105,25 +99,18 @@ class WorkerPool:
             shape = lay_out_blocks(self.workers, source_kind.name, is_square=source_kind.is_square)
             self.traits = [m.hello.traits for m in self.workers if m.hello and height(m.own)]
         else:
-            shape, self.traits = self.file.traits.shape, [self.file.traits]
+            shape, self.traits = self.file.traits.stored_shape, [self.file.traits]
             for index, member in enumerate(self.workers):
                 member.own = cut(slice(0, shape[0]), len(self.workers), index)
         self.size, self.width = shape
+        self.counter = PassCounter(self.size)
         self.vector_cost = max(traits.vector_cost for traits in self.traits)
         self._share_rows()
 
-    def _await_workers(self) -> None:
-        """Wait until every worker that holds rows has joined, or been given up."""
+    def has_room(self, bytes_per_entry: int) -> bool:
+        """Tell whether every node can spare so much for each entry. It waits for the workers."""
         while not all(member.hello for member in self.active):
             self.wait(self.clock)
-
-    def can_copy(self, bytes_per_entry: int) -> bool:
-        """Tell whether some rows are dense, and every node has room for a copy of its workers'."""
-        return any(traits.is_dense for traits in self.traits) and self.has_room(bytes_per_entry)
-
-    def has_room(self, bytes_per_entry: int) -> bool:
-        """Tell whether every node can spare so much for each entry that it holds."""
-        self._await_workers()
         needs: Counter[str] = Counter()
         hellos = [(member.hello, member.held) for member in self.active if member.hello]
         for hello, held in hellos:
@@ -135,14 +122,14 @@ class WorkerPool:
     def assign(
         self,
         assignments: dict[Member, list[slice]],
-        subject: CachedView | None,
+        view: CachedView | None,
         task: Task,
         by_row: Callable[[slice], ByRow],
     ) -> None:
-        """Send runs of rows to idle members. They share one copy of a large order."""
+        """Send runs of rows to idle members. They share one copy of a large task."""
         if not self._cores_shared:
             self._share_cores()
-        packed, key = self._link.pack(task), None if subject is None else subject.key
+        packed, key = self._link.pack(task), None if view is None else view.key
         is_large = len(packed) > 1
         for member, runs in assignments.items():
             held = [rows for blocks in member.sub_blocks for rows in blocks]
@@ -155,7 +142,7 @@ class WorkerPool:
                 held,
                 self.size,
                 member.threads,
-                *member.brief(subject),
+                *member.update_views(view),
             )
             member.assignment, member.passes = assignment, task.passes
             member.round, member.asked_at, member.heard_at = self.round, self.clock, self.clock
@@ -210,7 +197,7 @@ class WorkerPool:
         if member.excluded_until is None:
             member.longest_reply = max(member.longest_reply, seconds)
         for run in assignment.runs:
-            self.rows_multiplied += height(run) * member.passes
+            self.counter.add(height(run) * member.passes)
             if not member.own.start <= run.start < member.own.stop:
                 member.borrowed.add((run.start, run.stop))
 
@@ -256,7 +243,7 @@ class WorkerPool:
                     or (any_keeps_up and self._silence(member) > allowed)
                     or self._is_lost(member)
                 ):
-                    # One that stalls again and again sits out for longer each time.
+                    # One that stalls again and again is excluded for longer each time.
                     member.excluded_until = self.clock + 4**member.stalls - 1
                     member.stalls, changed = member.stalls + 1, True
             elif member.idle and not dead and (self.clock > member.excluded_until or not working):
@@ -274,7 +261,7 @@ class WorkerPool:
         for index, member in enumerate(helpers):
             runs = [member.own, *(cut(run, len(helpers), index) for run in orphaned)]
             member.held = [run for run in runs if height(run)]
-            count = most if member.hello is None or member.hello.traits.splits_by_rows else 1
+            count = most if member.hello is None or member.hello.splits_by_rows else 1
             member.sub_blocks = [
                 sub_blocks_of(run, count, self._source_kind.grain) for run in member.held
             ]

@@ -1,4 +1,4 @@
-"""Where a rank's rows come from, and how it does a task on them."""
+"""Where a rank's rows come from, and how it runs a task on them."""
 
 from __future__ import annotations
 
@@ -10,8 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from opamp._cluster.messages import Answer, Assignment, Hello, Traits, ViewBody
+from opamp._cluster.cores import own_placement
+from opamp._cluster.messages import Answer, Assignment, Hello, MatrixTraits, ViewBody
+from opamp._matrices.labels import Labels
+from opamp._support.memory import free_memory
 from opamp._tables.executor import Part, Task, on_rows
+from opamp._tables.traits import Traits
 
 Heartbeat: TypeAlias = Callable[[], None]
 
@@ -53,25 +57,27 @@ def as_shared_file(given: object) -> SharedFile | None:
 
 @dataclass
 class _Piece:
-    """Rows that are soon read, and what the recipes have made of them."""
+    """Rows that take a few seconds at most to read, and their cached views."""
 
     rows: slice
     made: dict[int | None, Any] = field(default_factory=dict)
 
 
-class Source(ABC):
+class RankRows(ABC):
     """A worker's own block, or a shared file.
 
     Attributes
     ----------
-    loaded, digest
-        Of a file: what has its labels, and its `SharedFile.digest`.
+    digest
+        A file's `SharedFile.digest`.
     notices
         Sentences on how a file was read, which are for rank 0 to pass on.
     """
 
-    traits: Traits
-    loaded: Any = None
+    traits: Traits | MatrixTraits
+    splits_by_rows = True
+    row_labels: Labels = None
+    column_labels: Labels = None
     digest: bytes | None = None
     notices: tuple[str, ...] = ()
 
@@ -81,19 +87,25 @@ class Source(ABC):
 
     @abstractmethod
     def cut(self, rows: slice, first_held: int, size: int) -> Iterator[tuple[slice, Any]]:
-        """Yield the pieces of some rows, each with its subject.
+        """Yield the pieces of some rows, each with the object that tasks read.
 
         Rows are numbered as in the whole of that `size`, where an own block has `first_held`.
         """
 
+    def hello(self, source_kind: str) -> Hello:
+        """Describe the rows to rank 0, which reads a shared file's labels for itself."""
+        labels = self.column_labels if self.digest is None else None
+        machine = (own_placement(), free_memory())
+        return Hello(source_kind, self.digest, self.traits, *machine, self.splits_by_rows, labels)
+
     def perform(self, assignment: Assignment, task: Task, heartbeat: Heartbeat) -> Answer:
-        """Do a task, calling `heartbeat` after each piece."""
+        """Run a task, calling `heartbeat` after each piece."""
         self._take_in(assignment)
 
         def parts(run: slice, by_row: Any) -> Iterator[tuple[slice, Part]]:
             for piece in self._within(run, assignment):
                 own = slice(piece.rows.start - run.start, piece.rows.stop - run.start)
-                yield own, task.work(self._made(piece, assignment.subject), **on_rows(by_row, own))
+                yield own, task.work(self._made(piece, assignment.view), **on_rows(by_row, own))
                 heartbeat()
 
         runs = zip(assignment.runs, assignment.by_row, strict=True)
@@ -139,14 +151,14 @@ class SourceKind:
     """
 
     name: str
-    own: Callable[[object], Source]
-    shared: Callable[[SharedFile], Source]
+    own: Callable[[object], RankRows]
+    shared: Callable[[SharedFile], RankRows]
     is_square: bool
     sub_blocks: Callable[[int], int]
     grain: int = 1
 
-    def open(self, given: object) -> Source:
-        """Return a rank's source."""
+    def open(self, given: object) -> RankRows:
+        """Return this rank's rows."""
         if given is None:
             raise TypeError(f"{self.name} must be a path or this worker's rows, got None")
         file = as_shared_file(given)
@@ -156,7 +168,7 @@ class SourceKind:
         source.digest = file.digest()
         return source
 
-    def check_joins(self, file: Source | None, hello: Hello, rank: int) -> None:
+    def check_joins(self, file: RankRows | None, hello: Hello, rank: int) -> None:
         """Refuse a worker whose call does not fit that of rank 0, which has this `file`."""
         name, is_shared = self.name, hello.digest is not None
         if hello.source_kind != name:
@@ -172,10 +184,16 @@ class SourceKind:
             )
         if file is None:
             return
-        ours, theirs = file.traits.describe(), hello.traits.describe()
+        ours, theirs = _describe(file.traits), _describe(hello.traits)
         if ours != theirs or file.digest != hello.digest:
             raise ValueError(
                 f"{name} must be the same file on every rank, got {ours} on rank 0 and "
                 f"{'other contents' if ours == theirs else theirs} on rank {rank}; if each worker "
                 "has a file of its own, load it and pass its rows"
             )
+
+
+def _describe(traits: Traits | MatrixTraits) -> str:
+    if isinstance(traits, Traits) and traits.by_features:
+        return f"shape {traits.shape} by columns"
+    return f"shape {traits.stored_shape}"

@@ -19,7 +19,7 @@ from opamp._tables.executor import ByRow, Part, Task
 # The default deadline is this many times the median of the recent replies, and a little more
 # for the polling.
 _DEADLINE_IN_REPLIES, _DEADLINE_MARGIN = 1.25, 3e-4
-# This many passes ahead of a slow worker, the others have drawn all there is from its old values.
+# This many passes ahead of a slow worker, the others gain nothing more from its stale values.
 _LONGEST_LEAD = 3
 
 
@@ -29,7 +29,7 @@ class ClusterStep(Protocol):
     task: Task
 
     def by_row(self, run: slice) -> ByRow:
-        """Return what goes out with a run besides the order."""
+        """Return a run's share of the task's arrays."""
 
     def land(self, parts: list[tuple[slice, Part]], *, last: bool) -> None:
         """Take in some runs, in their order. Unless they are the `last`, more may come."""
@@ -50,36 +50,31 @@ class Steps:
     def __init__(
         self,
         pool: WorkerPool,
-        subject: CachedView | None,
+        view: CachedView | None,
         launch: Callable[[list[slice]], ClusterStep],
         deadline: float | None,
         stride: int = 1,
     ) -> None:
         """Each step takes `stride` sub-blocks of each run."""
-        self._stride = stride
-        self._pool, self.subject, self._launch_step, self._deadline = (
-            pool,
-            subject,
-            launch,
-            deadline,
-        )
+        self._pool, self._view, self._launch_step = pool, view, launch
+        self._deadline, self._stride = deadline, stride
         self._pending: dict[int, _Pending] = {}
         self._turns: Counter[int] = Counter()
         #: For each row, the first round that was launched after it last landed.
         self._known_from = np.zeros(pool.size, int)
         self._times: deque[float] = deque(maxlen=max(16, 4 * len(pool.workers)))
 
-    def run_pass(self, most_rows: float) -> float:
-        """Step until every row is new, or the pool has multiplied `most_rows` in all.
+    def run_pass(self, most_passes: float) -> float:
+        """Step until every row is updated, or the pool has made `most_passes` in all.
 
-        Fast workers go round again meanwhile. Were a pass just any n rows, those of a slow worker
-        would stand still in it, and the run would look converged. It returns the passes read.
+        Fast workers repeat their rows meanwhile. If a pass were just any n rows, a slow worker's
+        would not change in it, and the run would look converged. It returns the passes made.
         """
-        pool = self._pool
-        stale, before = np.ones(pool.size, bool), pool.rows_multiplied
-        while stale.any() and (stale.all() or pool.rows_multiplied < most_rows):
+        pool, counter = self._pool, self._pool.counter
+        stale, before = np.ones(pool.size, bool), counter.count
+        while stale.any() and (stale.all() or counter.count < most_passes):
             ready = [member for member in pool.active if member.idle]
-            far_ahead = pool.rows_multiplied - before > _LONGEST_LEAD * pool.size
+            far_ahead = counter.count - before > _LONGEST_LEAD
             if far_ahead and not any(stale[run].any() for member in ready for run in member.held):
                 ready = []
             if ready:
@@ -91,7 +86,7 @@ class Steps:
             for number in sorted(by_round):
                 for run in self._land(number, by_round[number]):
                     stale[run] = False
-        return (pool.rows_multiplied - before) / pool.size
+        return counter.count - before
 
     def abandon(self) -> None:
         """Give up the replies still to come."""
@@ -106,7 +101,7 @@ class Steps:
         )
         step = self._launch_step(runs)
         self._pending[self._pool.round] = _Pending(step, len(assignments))
-        self._pool.assign(assignments, self.subject, step.task, step.by_row)
+        self._pool.assign(assignments, self._view, step.task, step.by_row)
 
     def _next_sub_blocks(self, member: Member) -> list[slice]:
         turns = -(-max(map(len, member.sub_blocks)) // self._stride)

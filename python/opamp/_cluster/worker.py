@@ -1,15 +1,14 @@
-"""What every rank but 0 does: multiply until the verdict comes."""
+"""What every rank but 0 does: run tasks until the job ends."""
 
 import time
 from collections import deque
 from collections.abc import Callable
 
-from opamp._cluster.cores import ThreadLimit, own_placement
+from opamp._cluster.cores import ThreadLimit
 from opamp._cluster.errors import RankError, portable
 from opamp._cluster.link import Link
-from opamp._cluster.messages import GOODBYE, HEARTBEAT, Assignment, Hello, JobResult
+from opamp._cluster.messages import GOODBYE, HEARTBEAT, Assignment, JobEnd
 from opamp._cluster.sources import SourceKind
-from opamp._support.memory import free_memory
 from opamp._tables.executor import Task
 
 _SECONDS_BETWEEN_HEARTBEATS = 0.2
@@ -27,9 +26,7 @@ class Worker:
         #: The seconds that the last few tasks took. Polling much faster only burns a core.
         self._durations = deque([0.0], maxlen=3)
 
-    def serve(
-        self, source_kind: SourceKind, given: object, check: Callable[[], object]
-    ) -> JobResult:
+    def serve(self, source_kind: SourceKind, given: object, check: Callable[[], object]) -> JobEnd:
         """Work until rank 0 ends the job. An error here goes to rank 0, which tells everyone."""
         cause = None
         try:
@@ -38,30 +35,28 @@ class Worker:
         except BaseException as error:
             cause = error
             self._link.send(0, portable(error, f"on rank {self._link.rank}: "))
-        while not isinstance(job_result := self._next(), JobResult):
+        while not isinstance(end := self._next(), JobEnd):
             pass
-        self._link.dead |= job_result.dead
-        if job_result.error is not None:
-            job_result.error.__cause__ = cause
+        self._link.dead |= end.dead
+        if end.error is not None:
+            end.error.__cause__ = cause
         self._link.send(0, GOODBYE)
         moved_at = time.monotonic()
         while self._link.sending and (waited := time.monotonic() - moved_at) < _SECONDS_TO_LEAVE:
             self._link.nap(waited)
             self._link.poll()
             moved_at = time.monotonic() if self._link.moved else moved_at
-        return job_result
+        return end
 
     def _work(self, source_kind: SourceKind, given: object) -> None:
         source = source_kind.open(given)
-        self._link.send(
-            0, Hello(source_kind.name, source.digest, source.traits, own_placement(), free_memory())
-        )
+        self._link.send(0, source.hello(source_kind.name))
         task: Task | None = None
         with ThreadLimit() as limit:
-            while not isinstance(message := self._next(under_way=task is not None), JobResult):
+            while not isinstance(message := self._next(under_way=task is not None), JobEnd):
                 if isinstance(message, Task):
                     task = message
-                # A task with the verdict behind it is no longer wanted.
+                # Skip a task if the job's end is already queued behind it.
                 elif isinstance(message, Assignment) and not self._inbox:
                     task = task or message.task
                     assert task is not None
@@ -87,7 +82,7 @@ class Worker:
         began = time.monotonic()
         while not self._inbox:
             if 0 in self._link.dead:
-                return JobResult(error=RankError("rank 0, which coordinates the job, has died"))
+                return JobEnd(error=RankError("rank 0, which coordinates the job, has died"))
             self._link.nap(max(time.monotonic() - began, 0 if under_way else min(self._durations)))
             self._fetch()
         return self._inbox.popleft()

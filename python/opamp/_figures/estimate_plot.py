@@ -11,7 +11,8 @@ import numpy as np
 from opamp._figures.canvas import BLUE, GREY, VERMILION, new_figure
 from opamp._figures.pca_plot import scatter_groups
 from opamp._inference.engine import SETTLED
-from opamp._jobs.estimate import Outcome, SignalEstimate
+from opamp._jobs.estimate import SignalEstimate
+from opamp._jobs.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,14 +27,14 @@ _NO_PASSES = {
 }
 
 
-def draw(outcome: Outcome) -> Figure:
+def draw(outcome: Outcome[SignalEstimate]) -> Figure:
     """Return the figure."""
     figure, (entries, beside, convergence) = new_figure((13.2, 4.3), 1, 3)
-    _draw_entries(entries, outcome.fit)
-    scatter_groups(beside, outcome.plain, outcome.fit.mean, None)
+    _draw_entries(entries, outcome.result)
+    scatter_groups(beside, outcome.plain, outcome.result.mean, None)
     beside.set(xlabel="Plain score (mean square 1)", ylabel="Estimate")
     _draw_convergence(convergence, outcome)
-    figure.suptitle(textwrap.fill(outcome.fit.message, 120), fontsize="medium")
+    figure.suptitle(textwrap.fill(outcome.result.message, 120), fontsize="medium")
     return figure
 
 
@@ -64,11 +65,11 @@ def _draw_entries(axes: Axes, fit: SignalEstimate) -> None:
     axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def _draw_convergence(axes: Axes, outcome: Outcome) -> None:
+def _draw_convergence(axes: Axes, outcome: Outcome[SignalEstimate]) -> None:
     from matplotlib.ticker import MaxNLocator
 
     if not outcome.movements:
-        axes.text(0.5, 0.5, _NO_PASSES[outcome.fit.method], ha="center", va="center")
+        axes.text(0.5, 0.5, _NO_PASSES[outcome.result.method], ha="center", va="center")
         axes.set_axis_off()
         return
     # A pass that moves nothing has no place on a logarithmic axis.
@@ -77,7 +78,7 @@ def _draw_convergence(axes: Axes, outcome: Outcome) -> None:
     axes.semilogy(passes, movements, "o-", color=BLUE, markersize=4, label="Movement")
     axes.axhline(SETTLED, color=GREY, linewidth=0.8, linestyle=":", label="Settled below this")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    kept = "" if outcome.fit.method == "bayes" else " (set aside for the eigenvector)"
+    kept = "" if outcome.result.method == "bayes" else " (set aside for the eigenvector)"
     axes.set(xlabel=f"Bayes pass{kept}", ylabel="Root mean square change of the entries")
     axes.set_xlim(0, len(movements) + 1)
     axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))

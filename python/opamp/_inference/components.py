@@ -95,7 +95,7 @@ def method_of(run: Run) -> EstimateMethod:
     return "prior" if run.count == 0 else "bayes" if run.is_bayes else "eigenvector"
 
 
-def cautions_of(run: Run, *, vectors_converged: bool) -> list[Warning]:
+def cautions_of(run: Run, *, vectors_converged: bool) -> tuple[Warning, ...]:
     """Return the warnings that a run calls for."""
     cautions: list[Warning] = []
     if run.denoised is not None:
@@ -118,4 +118,4 @@ def cautions_of(run: Run, *, vectors_converged: bool) -> list[Warning]:
                 "or the diagonal, or store them in float64"
             )
         )
-    return cautions
+    return tuple(cautions)

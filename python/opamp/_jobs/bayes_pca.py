@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from opamp._inference.components import EstimateMethod, cautions_of, method_of
 from opamp._inference.tables.fit import fit_table
 from opamp._inference.tables.scorer import Scorer
 from opamp._jobs.labelled import Labelled, labels_of, open_for_job
-from opamp._jobs.outcomes import Outcomes
+from opamp._jobs.outcome import Outcome
 from opamp._jobs.pca import check_count
 from opamp._support.checks import check_integer
 from opamp._support.progress import progress_bar
@@ -141,15 +140,12 @@ def bayes_pca(
     >>> fit.rank, fit.method, bool(abs(np.corrcoef(fit.scores[:, 0], group)[0, 1]) > 0.9)
     (1, 'bayes', True)
     """
-    outcome = run_bayes_pca(as_table(table), k, seed, progress=progress)
-    for caution in outcome.cautions:
-        warnings.warn(caution, stacklevel=2)
-    return outcome.fit
+    return run_bayes_pca(as_table(table), k, seed, progress=progress).unwrap()
 
 
 def run_bayes_pca(
     table: LazyTable | ChunkedTable, k: int | None, seed: Seed, *, progress: bool
-) -> Outcomes[BayesComponents]:
+) -> Outcome[BayesComponents]:
     """Do the work of `bayes_pca`."""
     wanted = None if k is None else check_integer("k", k, minimum=1)
     check_count(table, wanted or 1)
@@ -174,4 +170,4 @@ def run_bayes_pca(
         **labels_of(table),
     )
     cautions = cautions_of(made.run, vectors_converged=made.vectors_converged)
-    return Outcomes(fit, tuple(cautions), made.plain.T)
+    return Outcome(fit, cautions, made.plain.T)

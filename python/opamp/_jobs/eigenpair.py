@@ -1,11 +1,10 @@
 """The leading eigenpair of any real symmetric matrix."""
 
-import warnings
 from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch, cautions_of, pairs_of
+from opamp._jobs.eigenpairs import Eigenpairs, EigenSearch
 from opamp._matrices.adapt import as_square_matrix
 from opamp._solvers.solver import Method
 from opamp._support.types import Floats, Seed
@@ -94,10 +93,7 @@ def leading_eigenpair(
     search = EigenSearch(
         1, "LA", tol, start, max_passes, seed, progress, narrow_copy, one_guess=True
     )
-    solution = search.run(as_square_matrix(matrix))
-    for caution in cautions_of(solution):
-        warnings.warn(caution, stacklevel=2)
-    return first_pair(pairs_of(solution))
+    return first_pair(search.solve(as_square_matrix(matrix)).unwrap())
 
 
 def first_pair(pairs: Eigenpairs) -> Eigenpair:

@@ -1,12 +1,12 @@
 """The k most extreme eigenpairs of any real symmetric matrix."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opamp._jobs.outcome import Outcome
 from opamp._jobs.shortfall import ROUNDING_CAUSE, describe_shortfall
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
@@ -120,10 +120,7 @@ def leading_eigenpairs(
     array([2.   , 1.999, 1.999])
     """
     search = EigenSearch(k, which, tol, start, max_passes, seed, progress, narrow_copy)
-    solution = search.run(as_square_matrix(matrix))
-    for caution in cautions_of(solution):
-        warnings.warn(caution, stacklevel=2)
-    return pairs_of(solution)
+    return search.solve(as_square_matrix(matrix)).unwrap()
 
 
 @dataclass(frozen=True)
@@ -155,6 +152,12 @@ class EigenSearch:
             check_direction("start", self.start)
         if self.max_passes is not None:
             check_real("max_passes", self.max_passes, above=0)
+
+    def solve(self, matrix: Matrix) -> Outcome[Eigenpairs]:
+        """Do the whole job."""
+        solution = self.run(matrix)
+        cautions = () if solution.converged else (ConvergenceWarning(_shortfall(solution)),)
+        return Outcome(pairs_of(solution), cautions)
 
     def run(self, matrix: Matrix) -> Solution:
         """Search a square matrix."""
@@ -188,11 +191,6 @@ def pairs_of(solution: Solution) -> Eigenpairs:
     return Eigenpairs(
         values, vectors, solution.residuals, reader.passes, solution.converged, solution.method
     )
-
-
-def cautions_of(solution: Solution) -> tuple[Warning, ...]:
-    """Return the warnings that a solution calls for."""
-    return () if solution.converged else (ConvergenceWarning(_shortfall(solution)),)
 
 
 def _shortfall(solution: Solution) -> str:

@@ -1,6 +1,5 @@
 """The signal in a matrix, with nothing known beforehand."""
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,9 +8,10 @@ from opamp._inference.components import EstimateMethod, cautions_of, method_of
 from opamp._inference.symmetric.fit import MatrixFit, fit_matrix
 from opamp._inference.symmetric.given import as_prior
 from opamp._inference.symmetric.whitening import MatrixWhitening
+from opamp._jobs.outcome import Outcome
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
-from opamp._support.progress import Report, progress_bar
+from opamp._support.progress import progress_bar
 from opamp._support.seeds import freeze_seed
 from opamp._support.types import Floats, Seed
 from opamp._support.warnings import ModelWarning
@@ -69,16 +69,6 @@ class SignalEstimate:
     message: str = field(repr=False)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """An estimate with its warnings, not yet raised, its movements and the plain scores."""
-
-    fit: SignalEstimate
-    cautions: tuple[Warning, ...]
-    movements: tuple[float, ...]
-    plain: Floats
-
-
 def estimate_signal(
     matrix: object, *, prior: Prior | None = None, seed: Seed = 0, progress: bool = False
 ) -> SignalEstimate:
@@ -122,18 +112,16 @@ def estimate_signal(
     >>> fit.detected, fit.method, fit.correlation > 0.9
     (True, 'bayes', True)
     """
-    rows_of = as_square_matrix(matrix)
-    with progress_bar("estimate", shown=progress) as report:
-        outcome = run_estimate(rows_of, prior, seed, report)
-    for caution in outcome.cautions:
-        warnings.warn(caution, stacklevel=2)
-    return outcome.fit
+    return run_estimate(as_square_matrix(matrix), prior, seed, progress=progress).unwrap()
 
 
-def run_estimate(matrix: Matrix, prior: Prior | None, seed: Seed, report: Report) -> Outcome:
+def run_estimate(
+    matrix: Matrix, prior: Prior | None, seed: Seed, *, progress: bool
+) -> Outcome[SignalEstimate]:
     """Do the work of `estimate_signal`."""
     given = None if prior is None else check_prior("prior", prior)
-    made = fit_matrix(matrix, 1, given, freeze_seed(seed), report)
+    with progress_bar("estimate", shown=progress) as report:
+        made = fit_matrix(matrix, 1, given, freeze_seed(seed), report)
     found, method, size = made.found, method_of(made.run), matrix.shape[0]
     whitening, remarks = made.model and made.model.whitening, list(made.remarks)
     if made.scores is None:
@@ -163,7 +151,7 @@ def run_estimate(matrix: Matrix, prior: Prior | None, seed: Seed, report: Report
         message=_message(made),
     )
     cautions = cautions_of(made.run, vectors_converged=made.vectors_converged)
-    return Outcome(fit, (*map(ModelWarning, remarks), *cautions), made.run.movements, made.plain[0])
+    return Outcome(fit, (*map(ModelWarning, remarks), *cautions), made.plain[0], made.run.movements)
 
 
 def _count_others(whitening: MatrixWhitening) -> int:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 from opamp._inference.components import EstimateMethod, cautions_of, method_of
 from opamp._inference.symmetric.fit import fit_matrix
-from opamp._jobs.outcomes import Outcomes
+from opamp._jobs.outcome import Outcome
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
 from opamp._support.checks import check_integer
-from opamp._support.progress import Report, progress_bar
+from opamp._support.progress import progress_bar
 from opamp._support.seeds import freeze_seed
 from opamp._support.types import Floats, Seed
 from opamp._support.warnings import ModelWarning
@@ -103,22 +102,18 @@ def estimate_signals(
     >>> fits.rank, fits.method, fits.means.shape
     (2, 'bayes', (900, 2))
     """
-    rows_of = as_square_matrix(matrix)
-    with progress_bar("estimate", shown=progress) as report:
-        outcome = run_estimates(rows_of, k, seed, report)
-    for caution in outcome.cautions:
-        warnings.warn(caution, stacklevel=2)
-    return outcome.fit
+    return run_estimates(as_square_matrix(matrix), k, seed, progress=progress).unwrap()
 
 
 def run_estimates(
-    matrix: Matrix, k: int | None, seed: Seed, report: Report
-) -> Outcomes[SignalEstimates]:
+    matrix: Matrix, k: int | None, seed: Seed, *, progress: bool
+) -> Outcome[SignalEstimates]:
     """Do the work of `estimate_signals`."""
     wanted, size = None if k is None else check_integer("k", k, minimum=1), matrix.shape[0]
     if wanted is not None and wanted > size:
         raise ValueError(f"k must be at most {size}, the matrix's size, got {wanted}")
-    made = fit_matrix(matrix, wanted, None, freeze_seed(seed), report)
+    with progress_bar("estimate", shown=progress) as report:
+        made = fit_matrix(matrix, wanted, None, freeze_seed(seed), report)
     found, method = made.found, method_of(made.run)
     fit = SignalEstimates(
         found.means.T,
@@ -132,4 +127,4 @@ def run_estimates(
         found.describe(method),
     )
     cautions = cautions_of(made.run, vectors_converged=made.vectors_converged)
-    return Outcomes(fit, (*map(ModelWarning, made.remarks), *cautions), made.plain.T)
+    return Outcome(fit, (*map(ModelWarning, made.remarks), *cautions), made.plain.T)

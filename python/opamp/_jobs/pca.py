@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from opamp._jobs.labelled import Labelled, labels_of, open_for_job
+from opamp._jobs.outcome import Outcome
 from opamp._jobs.shortfall import describe_shortfall
 from opamp._matrices.basis import lengths
 from opamp._solvers.search import default_budget
@@ -155,16 +155,12 @@ def pca(
     """
     search = TableSearch(k, center, scale, missing, tol, max_passes, seed, progress, narrow_copy)
     search.check()
-    solution = search.run(lazy := as_table(table))
-    found = search.result(solution, lazy)
-    for caution in cautions_of(solution):
-        warnings.warn(caution, stacklevel=2)
-    return found
+    return search.solve(as_table(table)).unwrap()
 
 
 @dataclass(frozen=True)
 class TableSearch:
-    """The arguments of `pca`, unchecked, for every face that it has."""
+    """The unchecked arguments of `pca`, for every interface that calls it."""
 
     k: int
     center: bool = True
@@ -177,7 +173,7 @@ class TableSearch:
     narrow_copy: bool = True
 
     def check(self) -> None:
-        """Refuse what is wrong whatever the table."""
+        """Check the arguments that do not depend on the table."""
         check_integer("k", self.k, minimum=1)
         check_flag("center", self.center)
         check_flag("scale", self.scale)
@@ -187,6 +183,10 @@ class TableSearch:
         check_real("tol", self.tol, minimum=0)
         if self.max_passes is not None:
             check_real("max_passes", self.max_passes, above=0)
+
+    def solve(self, table: LazyTable | ChunkedTable) -> Outcome[PrincipalComponents]:
+        """Do the whole job."""
+        return self.outcome(self.run(table), table)
 
     def run(self, table: LazyTable | ChunkedTable) -> TableSolution:
         """Search a table."""
@@ -207,10 +207,10 @@ class TableSearch:
                 narrow_copy=self.narrow_copy,
             )
 
-    def result(
+    def outcome(
         self, solution: TableSolution, given: LazyTable | ChunkedTable
-    ) -> PrincipalComponents:
-        """Return the public result, in the caller's units."""
+    ) -> Outcome[PrincipalComponents]:
+        """Return the public result, in the caller's units, with its warnings."""
         table = solution.table
         components, scores, shares, residuals = ordered(solution, table.unit)
         singular = shares * table.unit
@@ -220,7 +220,7 @@ class TableSearch:
             raise ValueError(
                 "table is too large for float64: its variance overflows; scale it down"
             )
-        return PrincipalComponents(
+        found = PrincipalComponents(
             scores.T,
             components,
             singular,
@@ -235,6 +235,9 @@ class TableSearch:
             table.moments.means.copy() if self.missing == "mean" else None,
             **labels_of(given),
         )
+        facts = (residuals, solution.tol, solution.passes, solution.out_of_passes)
+        caution = ConvergenceWarning(describe_shortfall(*facts, missed="component"))
+        return Outcome(found, () if found.converged else (caution,), missing=table.moments.missing)
 
 
 def check_count(table: LazyTable | ChunkedTable, count: int) -> None:
@@ -263,11 +266,3 @@ def ordered(solution: TableSolution, unit: float) -> tuple[Floats, Floats, Float
     if (order != np.arange(len(order))).any():
         scores = scores[order]
     return (components * signs[:, None])[order], scores, shares[order], residuals[order]
-
-
-def cautions_of(solution: TableSolution) -> tuple[Warning, ...]:
-    """Return the warnings that a solution calls for."""
-    if solution.converged:
-        return ()
-    facts = (solution.triplets.residuals, solution.tol, solution.passes, solution.out_of_passes)
-    return (ConvergenceWarning(describe_shortfall(*facts, missed="component")),)

@@ -1,4 +1,4 @@
-"""Word why a search did not converge."""
+"""Explain why a search did not converge."""
 
 from opamp._support.types import Floats
 

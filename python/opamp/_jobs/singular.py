@@ -1,4 +1,4 @@
-"""Singular triplets of a table as it is, for the face that has SciPy's signature."""
+"""Singular triplets of a table that is not centred, for `opamp.linalg.svds`."""
 
 from typing import NamedTuple
 

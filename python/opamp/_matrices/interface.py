@@ -19,6 +19,7 @@ from opamp._matrices.probe_statistics import statistics_by_probes
 from opamp._matrices.row_copy import RowCopy
 from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import ASYMMETRY_LIMIT, Summary, asymmetry_error
+from opamp._support.passes import PassCounter
 from opamp._support.types import Floats, Rows
 from opamp._theory.schedules import block_bounds
 
@@ -64,6 +65,8 @@ class Matrix(ABC):
         Whether it stores every entry, so that its rows can have a low-precision copy.
     triangle
         The compiled lower triangle, if the matrix is one. It can run a sweep without Python.
+    counter
+        A distributed matrix's own count of passes, which includes replies that came too late.
     """
 
     shape: tuple[int, int]
@@ -71,6 +74,7 @@ class Matrix(ABC):
     splits_by_rows = True
     is_light = is_dense = False
     triangle: _core.Triangle | None = None
+    counter: PassCounter | None = None
 
     @property
     def source_type(self) -> object:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -16,18 +14,8 @@ from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import Summary
 from opamp._support.types import Floats, Rows
 
-#: Views to wrap a matrix in, the innermost first.
-Views: TypeAlias = tuple[Callable[[Matrix], Matrix], ...]
-
 # A difference of squares below this share of its terms has lost too many digits to cancellation.
 _LEAST_REMAINDER = 1e-9
-
-
-def wrap(matrix: Matrix, views: Views) -> Matrix:
-    """Apply each view in turn."""
-    for view in views:
-        matrix = view(matrix)
-    return matrix
 
 
 class Updated(Matrix):
@@ -37,6 +25,7 @@ class Updated(Matrix):
         self.shape, self.vector_cost = base.shape, base.vector_cost
         self.splits_by_rows, self.is_light = base.splits_by_rows, base.is_light
         self._base, self._update, self._norms = base, update, norms
+        self.counter = base.counter
 
     def multiply(self, vectors: Floats, rows: Rows) -> Floats:
         products = self._base.multiply(vectors, rows)

@@ -56,7 +56,7 @@ class Reader:
 
     @property
     def passes(self) -> float:
-        return self._counter.count
+        return (self.matrix.counter or self._counter).count
 
     def use(self, copy: Approximation | None) -> None:
         """Work on a copy from now on, or on the matrix itself."""

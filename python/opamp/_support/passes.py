@@ -5,21 +5,24 @@ from contextlib import contextmanager
 
 
 class PassCounter:
-    """Rows read ÷ n. Only a table's executor and a matrix's reader add to one."""
+    """Rows read ÷ n. Only an executor and a matrix's reader add to one.
 
-    def __init__(self) -> None:
-        self._count = 0.0
+    It is told passes, or rows if there are `rows_per_pass`: whole numbers add up without rounding.
+    """
+
+    def __init__(self, rows_per_pass: int = 1) -> None:
+        self._total, self._rows_per_pass = 0.0, rows_per_pass
         self._listeners: list[Callable[[float], None]] = []
 
     @property
     def count(self) -> float:
-        return self._count
+        return self._total / self._rows_per_pass
 
-    def add(self, passes: float) -> None:
-        """Note further passes."""
-        self._count += passes
+    def add(self, read: float) -> None:
+        """Note further reads."""
+        self._total += read
         for listener in self._listeners:
-            listener(self._count)
+            listener(self.count)
 
     @contextmanager
     def watched_by(self, listener: Callable[[float], None]) -> Iterator[None]:

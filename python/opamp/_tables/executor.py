@@ -100,28 +100,16 @@ class Executor(ABC, Generic[Subject]):
         Where the chunks are read anew in each pass, so are these, unless it is told to `keep` them.
         """
 
+    @abstractmethod
     def gather(self, task: Task, **by_row: Any) -> Part:
         """Return what all the subjects give. Each gets its rows' share of the arrays `by_row`."""
-        done = self._gather(task, by_row)
-        if task.passes:
-            self.counter.add(task.passes)
-        return done
 
+    @abstractmethod
     def sweep(
         self: Executor[RowOperator], launch: Callable[[], TableStep], blocks: list[slice]
     ) -> None:
         """Launch a step for each block of rows, until every row has landed."""
-        self.counter.add(self._sweep(launch, blocks))
 
     @abstractmethod
     def has_room(self, bytes_per_entry: int) -> bool:
         """Tell whether a dense copy would leave as much memory free as it takes."""
-
-    @abstractmethod
-    def _gather(self, task: Task, by_row: ByRow) -> Part: ...
-
-    @abstractmethod
-    def _sweep(
-        self: Executor[RowOperator], launch: Callable[[], TableStep], blocks: list[slice]
-    ) -> float:
-        """Return the passes that it took."""

@@ -6,14 +6,14 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from opamp import _core
 from opamp._support.memory import free_memory
 from opamp._support.passes import PassCounter
 from opamp._support.rows import positions_of
 from opamp._support.types import Rows
-from opamp._tables.executor import ByRow, Executor, Made, Part, Subject, TableStep, Task, on_rows
+from opamp._tables.executor import Executor, Made, Part, Subject, TableStep, Task, on_rows
 from opamp._tables.operators import RowOperator
 
 #: Yields the subjects that have these numbers, in that order.
@@ -47,18 +47,21 @@ class LocalExecutor(Executor[Subject]):
     def has_room(self, bytes_per_entry: int) -> bool:
         return 2 * bytes_per_entry * self.stored_shape[0] * self.stored_shape[1] < free_memory()
 
-    def _gather(self, task: Task, by_row: ByRow) -> Part:
+    def gather(self, task: Task, **by_row: Any) -> Part:
         places, length = self._places, self.stored_shape[0]
         numbers = [at for at, rows in enumerate(places) if _meets(rows, task.within)]
         parts = (
             (places[at], task.work(subject, **on_rows(by_row, places[at])))
             for at, subject in zip(numbers, self._read(numbers), strict=True)
         )
-        return task.join(parts, length)
+        done = task.join(parts, length)
+        if task.passes:
+            self.counter.add(task.passes)
+        return done
 
-    def _sweep(
+    def sweep(
         self: LocalExecutor[RowOperator], launch: Callable[[], TableStep], blocks: list[slice]
-    ) -> float:
+    ) -> None:
         starts = [block.start for block in blocks]
         for place, operator in zip(self._places, self._read(range(len(self._places))), strict=True):
             assert isinstance(place, slice), "the planner sweeps only rows that are in order"
@@ -69,7 +72,7 @@ class LocalExecutor(Executor[Subject]):
                 rows, own = slice(begin, end), slice(begin - place.start, end - place.start)
                 given = (own, step.vectors, step.offsets(rows))
                 step.land(rows, operator.products(*given, forward=True, transposed=True))
-        return 1.0
+        self.counter.add(1)
 
     def _read(self, numbers: Sequence[int]) -> Iterator[Subject]:
         subjects = self._subjects
