@@ -26,7 +26,7 @@ from opamp._cluster.link import Link
 from opamp._cluster.matrix import ClusterMatrix
 from opamp._jobs.eigenpairs import EigenSearch
 from opamp._jobs.outcome import Outcome
-from opamp._solvers import routes as matrix_routes
+from opamp._solvers import planner as matrix_planner
 from opamp._solvers.tables import routes, search
 
 Floats = NDArray[np.float64]
@@ -113,7 +113,7 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
 
 def checked_lanczos(block: Paced | None) -> Any:
     """opamp's own Krylov solver, which waits too, and makes the same checks as the sweeps."""
-    with mock.patch.object(matrix_routes, "_WIDEST_SWEEP", 0):
+    with mock.patch.object(matrix_planner, "_WIDEST_SWEEP", 0):
         job = ClusterJob(EigenSearch(1, tol=TOL).solve)
         return run_job(job, block, None, Waits(), IN_ONE_CALL).result
 

@@ -11,7 +11,7 @@ import family_matrices
 import opamp
 from families import FORMS, assert_right, in_order, ranks
 from opamp._matrices import dense
-from opamp._solvers import checked_stepper
+from opamp._solvers import fused_check
 from reference import DescribedRows, copy_took_part, spiked, with_spectrum
 
 # Too large for LAPACK to be chosen; and large enough for the narrow copy.
@@ -203,8 +203,8 @@ def test_sweeps_by_rows_miss_no_top_on_one_row(fuses_the_check, gap, monkeypatch
     monkeypatch.setattr(dense, "_LIGHT_ENTRIES", 0)
     wrap = (lambda array: array.astype(np.longdouble)) if fuses_the_check else DescribedRows
     assert opamp.leading_eigenpairs(wrap(noisy), 1, tol=1e-6).method == "opamp"
-    fused_products = mock.Mock(wraps=checked_stepper._CheckProduct)
-    monkeypatch.setattr(checked_stepper, "_CheckProduct", fused_products)
+    fused_products = mock.Mock(wraps=fused_check.CheckProduct)
+    monkeypatch.setattr(fused_check, "CheckProduct", fused_products)
     for seed in range(10):
         pairs = opamp.leading_eigenpairs(wrap(matrix), 1, tol=1e-6, seed=seed)
         assert_right(matrix, pairs, 1, tol=1e-6)

@@ -6,7 +6,7 @@ import numpy as np
 
 from opamp import _core
 from opamp._matrices.basis import combinations
-from opamp._matrices.stepping import Request
+from opamp._matrices.stepping import PendingStep
 from opamp._support.types import Floats, Rows
 from opamp._theory.estimates import Estimate
 
@@ -35,7 +35,7 @@ class Recursion:
         self._traces = [_core.Trace(self._size) for _ in self._as_block(self.x)]
         self._noise, self._skew, self._shift = noise, skew, centre / noise
 
-    def launch(self, rows: Rows) -> Request:
+    def launch(self, rows: Rows) -> PendingStep:
         """Begin a step on distinct `rows`."""
         vectors = self._as_block(self.estimate.values)
         if self._skew:
@@ -46,29 +46,30 @@ class Recursion:
             correction = self._onsager(rows)
         if self._shift:
             correction += self._shift * vectors[:, rows]
-        return Request(rows, vectors, self._open(vectors), correction, self.estimate.next_channel())
+        stamp, channel = self._open(vectors), self.estimate.next_channel()
+        return PendingStep(rows, vectors, stamp, correction, channel)
 
-    def land(self, request: Request, products: Floats) -> None:
+    def land(self, step: PendingStep, products: Floats) -> None:
         """Finish a step, given its products."""
         with np.errstate(over="ignore", invalid="ignore"):
             values = products / self._noise
-            values -= request.correction
+            values -= step.correction
         if not np.isfinite(values).all():
             raise ValueError("x overflowed; the noise level is too small or the denoiser too steep")
-        self._as_block(self.x)[:, request.rows] = values
+        self._as_block(self.x)[:, step.rows] = values
         for trace in self._traces:
-            trace.assign(request.rows, request.stamp)
-            trace.close(request.stamp)
-        self.estimate.update(self.x, request.rows, request.channel)
+            trace.assign(step.rows, step.stamp)
+            trace.close(step.stamp)
+        self.estimate.update(self.x, step.rows, step.channel)
 
-    def twin(self, request: Request) -> Request:
-        """Return a duplicate request, which stays open when the original is finished."""
-        return dataclasses.replace(request, stamp=self._open(request.vectors))
+    def twin(self, step: PendingStep) -> PendingStep:
+        """Return a duplicate step, which stays open when the original is finished."""
+        return dataclasses.replace(step, stamp=self._open(step.vectors))
 
-    def cancel(self, request: Request) -> None:
+    def cancel(self, step: PendingStep) -> None:
         """Give up a step."""
         for trace in self._traces:
-            trace.close(request.stamp)
+            trace.close(step.stamp)
 
     def _as_block(self, values: Floats) -> Floats:
         return values.reshape(-1, self._size)

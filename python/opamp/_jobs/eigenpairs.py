@@ -11,8 +11,7 @@ from opamp._jobs.shortfall import ROUNDING_CAUSE, describe_shortfall
 from opamp._matrices.adapt import as_square_matrix
 from opamp._matrices.interface import Matrix
 from opamp._matrices.summary import ROUNDING_ASYMMETRY
-from opamp._solvers.driver import Solution
-from opamp._solvers.search import Which, default_budget, find_pairs
+from opamp._solvers.search import MatrixSolution, Which, default_budget, find_pairs
 from opamp._solvers.solver import Method
 from opamp._support.checks import check_direction, check_directions, check_integer, check_real
 from opamp._support.progress import progress_bar
@@ -159,7 +158,7 @@ class EigenSearch:
         cautions = () if solution.converged else (ConvergenceWarning(_shortfall(solution)),)
         return Outcome(pairs_of(solution), cautions)
 
-    def run(self, matrix: Matrix) -> Solution:
+    def run(self, matrix: Matrix) -> MatrixSolution:
         """Search a square matrix."""
         self.check()
         size, count = matrix.shape[0], int(self.k)
@@ -182,7 +181,7 @@ class EigenSearch:
             )
 
 
-def pairs_of(solution: Solution) -> Eigenpairs:
+def pairs_of(solution: MatrixSolution) -> Eigenpairs:
     """Return the public result, in the caller's units."""
     reader = solution.reader
     vectors = np.stack([with_positive_peak(vector) for vector in solution.vectors], axis=1)
@@ -193,7 +192,7 @@ def pairs_of(solution: Solution) -> Eigenpairs:
     )
 
 
-def _shortfall(solution: Solution) -> str:
+def _shortfall(solution: MatrixSolution) -> str:
     reader, cause = solution.reader, ROUNDING_CAUSE
     if len(solution.residuals) > 1 and reader.summary.asymmetry > max(
         solution.tol, ROUNDING_ASYMMETRY

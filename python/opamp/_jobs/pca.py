@@ -11,6 +11,7 @@ import numpy as np
 from opamp._jobs.labelled import Labelled, labels_of, open_for_job
 from opamp._jobs.outcome import Outcome
 from opamp._jobs.shortfall import describe_shortfall
+from opamp._matrices.arrays import row_blocks
 from opamp._matrices.basis import lengths
 from opamp._solvers.search import default_budget
 from opamp._solvers.solver import Method
@@ -264,5 +265,7 @@ def ordered(solution: TableSolution, unit: float) -> tuple[Floats, Floats, Float
     signs = np.array([peak_sign(row) for row in components])
     scores *= (signs * unit)[:, None]
     if (order != np.arange(len(order))).any():
-        scores = scores[order]
+        # A run of columns at a time, since the scores may be the job's largest array.
+        for columns in row_blocks(scores.shape[1], len(order)):
+            scores[:, columns] = scores[order, columns]
     return (components * signs[:, None])[order], scores, shares[order], residuals[order]

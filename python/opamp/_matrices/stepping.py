@@ -8,7 +8,7 @@ from opamp._theory.models import Channel
 
 
 @dataclass(frozen=True)
-class Request:
+class PendingStep:
     """A step that waits for the product of some rows with `vectors`.
 
     `vectors` is valid until the recursion next changes.
@@ -24,14 +24,14 @@ class Request:
 class Stepper(Protocol):
     """A recursion whose steps may finish late, in parts or never."""
 
-    def launch(self, rows: Rows) -> Request:
+    def launch(self, rows: Rows) -> PendingStep:
         """Begin a step on distinct `rows`."""
 
-    def land(self, request: Request, products: Floats) -> None:
+    def land(self, step: PendingStep, products: Floats) -> None:
         """Finish a step."""
 
-    def twin(self, request: Request) -> Request:
-        """Return an equal request, which stays open when the first is finished."""
+    def twin(self, step: PendingStep) -> PendingStep:
+        """Return an equal step, which stays open when the first is finished."""
 
-    def cancel(self, request: Request) -> None:
+    def cancel(self, step: PendingStep) -> None:
         """Give up a step."""

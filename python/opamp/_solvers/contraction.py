@@ -1,17 +1,43 @@
-"""Tell, from a few sweeps, whether OpAMP suits a matrix."""
+"""Judge the progress of sweeps: their residual norms, and whether OpAMP suits the matrix."""
 
 import math
 
 from opamp._solvers.reader import Reader
 from opamp._solvers.solver import EMERGED_SINE, GOOD_START, Proposal
+from opamp._support.types import Floats
 
 #: Round robin gains about this many times the digits that Lanczos does in a pass.
 ROUND_ROBIN_PACE = 1.6
+# Once a residual norm has been measured, the next estimates err on the safe side by this factor.
+_CAUTION = 1.3
 
 
 def implied_strength(outlier: float) -> float:
     """Return the λ ≥ 1 of a spike whose eigenvalue, in units of the noise, is λ + 1/λ."""
     return (outlier + math.sqrt(outlier * outlier - 4)) / 2 if outlier > 2 else 1.0
+
+
+class ResidualEstimate:
+    """Estimates residual norms as a `share` of the step size, where sweeps leave no products."""
+
+    def __init__(self, share: float) -> None:
+        self._share, self._calibrated, self.step_size = share, False, 0.0
+
+    def from_steps(self, step_sizes: Floats) -> Floats:
+        """Return the estimates, given how far the last sweep moved each vector."""
+        self.step_size = float(step_sizes.max())
+        return self._share * step_sizes
+
+    def calibrate(self, residual_norms: Floats) -> bool:
+        """Set the share from measured norms, and tell whether sweeps should go on.
+
+        If the step size has twice underestimated them, rounding or asymmetry is the cause.
+        """
+        if self._calibrated or not self.step_size:
+            return False
+        self._share = _CAUTION * float(residual_norms.max()) / self.step_size
+        self._calibrated = True
+        return True
 
 
 class ContractionWatch:
@@ -42,9 +68,9 @@ class ContractionWatch:
         self._sweeps = 0
         self._last_outlier = 0.0
         self._allowed, self._rate, self._strength, self._sweeps_on_course = math.inf, 1.0, 1.0, 0
-        #: The spread of the eigenvalues without the outliers seen so far.
+        #: The standard deviation of the eigenvalues without the outliers seen so far.
         self.noise = reader.deviation
-        #: Whether the iterates are well on their way from noise to the outliers.
+        #: Whether the iterates overlap well with the outliers' eigenvectors.
         self.emerged = False
 
     def outlier(self, value: float) -> float:
@@ -60,14 +86,14 @@ class ContractionWatch:
         return bool(weakest > 2 or start.residual_norms[-1] > GOOD_START * self.noise)
 
     def allow(self, residual_norm: float) -> None:
-        """Judge from this misfit on, which an anchor has shown and the sweeps could not."""
+        """Allow for a residual norm that an exact read showed, and low precision had hidden."""
         self._allowed = max(self._allowed, self._SLACK * residual_norm)
 
     def sweeps_short_of(self, excess: float) -> int:
-        """Return how many sweeps may go unwatched, and hardly lower a misfit by over `excess`."""
+        """Return how many sweeps can run unjudged without gaining more than `excess`."""
         if self._strength == 1 or excess <= 1:
             return 1
-        # No sweep gains more than two steps of Lanczos. A run earns its trust gradually.
+        # No sweep gains more than two steps of Lanczos. The stride grows with the run.
         needed = math.log(excess) / (2 * math.log(self._strength))
         return max(min(math.ceil(needed), self._sweeps_on_course // 2), 1)
 

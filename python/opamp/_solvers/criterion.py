@@ -11,7 +11,7 @@ from opamp._support.types import Floats, Indices
 # Products err by the rounding of the largest eigenvalue, so a later pair is judged by no less than
 # this share of it.
 _SHARE_OF_NORM = 1e-5
-#: The least misfit that float64 can show, as a share of the matrix's norm.
+#: The least residual norm that float64 can show, as a share of the matrix's norm.
 ROUNDING = 2 * float(np.finfo(np.float64).eps)
 # An eigenvalue that is missed must lie within 3 tol of the last one found. One at 2 tol, coupled
 # to it by a residual of tol, lies at 1 + √2.
@@ -58,7 +58,7 @@ class Criterion:
         return np.array(denominators)
 
     def limits(self, values: Floats, share: float = 1.0) -> Floats:
-        """Return a share of the misfit that each pair must reach, or what rounding lets it."""
+        """Return a share of the residual norm that each pair must reach, as rounding allows."""
         return np.maximum(share * self.tol * self.denominators(values), ROUNDING * _norm(values))
 
     def threshold(self, values: Floats, residual_norms: Floats | float = 0.0) -> float:
@@ -70,7 +70,7 @@ class Criterion:
         return float(min(raised[: self.count].tolist()))
 
     def near_ties(self, values: Floats, shift_bound: Callable[[float], float]) -> int:
-        """Count the further values that the lookout could not put below the threshold on a copy."""
+        """Count the further values that a copy's errors could lift above the threshold."""
         threshold = self.threshold(values[: self.count])
         return int(
             (self.ranks(values[self.count :]) > threshold - 2 * shift_bound(threshold)).sum()

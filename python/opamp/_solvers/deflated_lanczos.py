@@ -14,12 +14,12 @@ NORMAL_DENSITY = math.sqrt(2 / math.pi)
 
 
 def needed_growth(size: int) -> float:
-    """Return by how much one start's part in an eigenvector must grow, to show but for the risk."""
+    """Return by how much one start's part in an eigenvector must grow, at the accepted risk."""
     return NORMAL_DENSITY * math.sqrt(size) / ACCEPTED_RISK
 
 
 class DeflatedLanczos:
-    """Lanczos from random vectors, away from the pairs found.
+    """Lanczos from random vectors, deflated by the pairs found.
 
     It bounds the weight that each start can have on an eigenvector beyond a threshold. That weight
     is g²/n for a standard normal g, so a low bound is strong evidence that there is none.
@@ -27,10 +27,10 @@ class DeflatedLanczos:
     Attributes
     ----------
     found
-        The orthonormal vectors to stay away from. For a lookout that `fused` they are replaced as
-        they improve. Its steps then belong to no one matrix, and it sees values a little blurred.
+        The orthonormal vectors to deflate by. In a `fused` run they are replaced as they improve.
+        Its steps then belong to no one matrix, which blurs the values that it sees.
     goal
-        The threshold at which a rider may stop, once that is roughly known.
+        The threshold at which a fused run may stop, once that is roughly known.
     """
 
     def __init__(self, starts: Floats, found: Floats, *, both_ends: bool, fused: bool) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from opamp._matrices.basis import lengths
 from opamp._solvers.criterion import ROUNDING, Criterion
-from opamp._solvers.reader import Reader
+from opamp._solvers.reader import ExactRead, Reader
 from opamp._solvers.small_algebra import without_blas_threads
 from opamp._solvers.solver import (
     BASIS_BYTES,
@@ -38,24 +38,25 @@ _WIDEST_BLOCK = 10
 _WORTH_A_VECTOR = 0.2
 # A restart drops a direction that holds under this share of every limit.
 _NEGLIGIBLE = 1e-3
-# Between two looks it goes this share of the way that is left, since the rate tends to rise. A
-# misfit that has not fallen lately is expected to, by this share of itself in a step.
+# Between two Rayleigh–Ritz steps it goes this share of the way that is left, since the rate tends
+# to rise. A residual that has not fallen lately is expected to, by this share of itself in a step.
 _SHARE_OF_WAY, _SLOWEST_RATE = 0.7, 0.1
-# Below this share of the norm, an estimated misfit that stops falling is only rounding's.
+# Below this share of the norm, an estimated residual that stops falling is only rounding.
 _RESOLUTION = 16 * ROUNDING
 # How far the opening's products may have their errors magnified. Those with a copy come from
-# rounded vectors, and their errors would stay in the basis through every anchor.
+# rounded vectors, and their errors would stay in the basis through every refinement.
 _MOST_GAIN, _MOST_GAIN_ON_COPY = 200.0, 2.0
-# A copy turns a vector towards a neighbour by error/(√n × gap), and so much of a misfit outlasts
-# each anchor. Above this, which is a third of what a bulk's edge leaves anyway, it is anchored too.
+# A copy turns a vector towards a neighbour by error/(√n × gap), and that share of a residual
+# survives each refinement. Above this, which is a third of what a bulk's edge leaves anyway, the
+# neighbour is read exactly too.
 _EXTRA_VECTORS_TURN, _MOST_EXTRA_VECTORS = 0.025, 5
 
 
 class Krylov(Solver):
-    """One run. It proposes `wanted` pairs, and any that the working matrix may have misplaced."""
+    """One run. It proposes `wanted` pairs, and any that low precision may have misplaced."""
 
     method: Method = "krylov"
-    # Near a bulk, what is left of its own misfit takes far longer to remove than an equal error.
+    # Near a bulk, the iteration's own residual takes far longer to remove than an equal error.
     refine_at = 0.7
 
     def __init__(
@@ -64,8 +65,8 @@ class Krylov(Solver):
         self._reader, self._criterion, self._stream = reader, criterion, stream
         self._wanted, self._most_wanted = wanted, min(wanted + MOST_NEAR_TIES, reader.size)
         self._steps, self._least_residual_norm = 0, math.inf
-        #: The steps taken and the logarithm of the misfit, when the last stride began.
-        self._last_look = (0, math.inf)
+        #: The steps taken and the logarithm of the residual norm, when the last stride began.
+        self._last_stride = (0, math.inf)
 
     def start(self, opening: Block) -> Proposal:
         reader, vectors = self._reader, opening.vectors
@@ -74,7 +75,7 @@ class Krylov(Solver):
             _SPARE_VECTORS + _STEPS_OF_A_BLOCK * (width - 1), BASIS_BYTES // (8 * reader.size)
         )
         self._capacity = 2 * self._wanted + max(spare, _FEWEST_SPARE_VECTORS)
-        # There is at most one pending vector for each multiplied one, and for each anchored one.
+        # There is at most one pending vector for each multiplied one, and for each exact product.
         rows = 2 * max(self._capacity, len(vectors)) + self._most_wanted + _WIDEST_BLOCK
         rows += _MOST_EXTRA_VECTORS
         self._space = Subspace(reader.size, rows)
@@ -93,7 +94,7 @@ class Krylov(Solver):
             ):
                 self._restart()
             width = self._choose_block(goals)
-        cost = self._reader.low_precision.passes_for(max(width, 1))
+        cost = self._reader.fastest.passes_for(max(width, 1))
         width = width if cost <= passes else min(width, 1)
         room = min((self._capacity - space.count) // max(width, 1), int(passes // cost))
         for _ in range(max(min(self._stride(goals), room), 1)):
@@ -102,11 +103,11 @@ class Krylov(Solver):
                 break
         return self._propose()
 
-    def refine(self, products: Floats) -> Proposal:
+    def refine(self, read: ExactRead) -> Proposal:
         with without_blas_threads(self._space.count):
             self._restart()
-        self._least_residual_norm, self._last_look = math.inf, (self._steps, math.inf)
-        self._space.correct_first(self._proposal.vectors, products)
+        self._least_residual_norm, self._last_stride = math.inf, (self._steps, math.inf)
+        self._space.correct_first(self._proposal.vectors, read.products)
         return self._propose()
 
     def handover(self) -> Block:
@@ -131,7 +132,7 @@ class Krylov(Solver):
         """Return how many steps are unlikely to overshoot the goals, at the latest rate."""
         residual_norms = self._proposal.residual_norms
         level, distance = math.log(residual_norms.max()), math.log((residual_norms / goals).max())
-        (steps, last_level), self._last_look = self._last_look, (self._steps, level)
+        (steps, last_level), self._last_stride = self._last_stride, (self._steps, level)
         rate = max((last_level - level) / max(self._steps - steps, 1), _SLOWEST_RATE)
         return min(int(_SHARE_OF_WAY * distance / rate), self._steps // 2)
 

@@ -9,20 +9,21 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.basis import lengths, orthonormal
 from opamp._solvers.criterion import Criterion
-from opamp._solvers.reader import Reader
+from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import BASIS_BYTES, GOOD_START, Block, Method, Proposal, Solver
+from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
 
 # The driver hears of progress at least this often, which is under a second.
 _LONGEST_STRIDE = 500
 # The allocator serves this much from pages that it has, where more would be fresh in every call.
 _REUSED_BYTES = 16 << 20
-# A smaller overlap than this ÷ √n is rare, and might be rounding's.
+# A smaller overlap than this ÷ √n is rare, and might be only rounding.
 _LEAST_OVERLAP = 0.1
 
 
 class Lanczos(Solver):
-    """It never restarts. Its vector is formed only at the end, and it cannot take an anchor."""
+    """It never restarts. Its vector is formed only at the end, and it cannot be refined."""
 
     method: Method = "krylov"
     # Python takes as long as some ten of its steps to set a goal.
@@ -30,15 +31,15 @@ class Lanczos(Solver):
 
     def __init__(
         self,
-        reader: Reader,
+        reader: SymmetricReader,
         criterion: Criterion,
         stream: np.random.Generator,
-        product: _core.Product,
         *,
         is_random: bool,
     ) -> None:
-        """`is_random` says that the opening is the survey's probe, and no guess."""
-        self._reader, self._by_size, self._product = reader, criterion.by_size, product
+        """`is_random` says that the opening is a random probe, and not the caller's guess."""
+        assert reader.compiled is not None
+        self._reader, self._by_size, self._product = reader, criterion.by_size, reader.compiled
         #: The weight of a random unit vector in the start.
         self._randomness = float(is_random)
         self._stream, self._overlap = stream, 1.0
@@ -49,7 +50,7 @@ class Lanczos(Solver):
         values, _, _, residual_norms = _core.rayleigh_ritz(vector, product)
         self._latest = Proposal(values, vector, residual_norms, product)
         if not self._randomness and residual_norms[0] > GOOD_START * reader.deviation:
-            # Half of a poor guess costs a step or two, and the other half spares the lookout.
+            # Making half of a poor guess random costs a step or two, and saves the separate check.
             blend = vector + orthonormal(self._stream.standard_normal(vector.shape))
             self._randomness = 1 / float(lengths(blend)[0])
             vector = blend * self._randomness
@@ -77,7 +78,7 @@ class Lanczos(Solver):
             self._latest = Proposal(proposal.values, vector / length, proposal.residual_norms)
         return self._latest
 
-    def refine(self, products: Floats) -> None:
+    def refine(self, read: ExactRead) -> None:
         return None
 
     def handover(self) -> Block:

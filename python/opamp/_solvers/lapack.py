@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from opamp._solvers.criterion import Criterion
-from opamp._solvers.reader import Reader
+from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import Block, Method, Proposal, Solver
+from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
 
 #: Up to here a whole decomposition takes less time than the iterations' bookkeeping.
@@ -14,7 +15,7 @@ SMALL_SIZE = 128
 #: The decomposition holds this many copies of the matrix.
 COPIES = 3
 # Up to here two more copies take 64 MB.
-_TRIFLING_SIZE = 2000
+_LARGEST_FOR_NUMPY = 2000
 
 
 class Lapack(Solver):
@@ -22,7 +23,7 @@ class Lapack(Solver):
 
     method: Method = "lapack"
 
-    def __init__(self, reader: Reader, criterion: Criterion) -> None:
+    def __init__(self, reader: SymmetricReader, criterion: Criterion) -> None:
         self._reader, self._criterion = reader, criterion
 
     def start(self, opening: Block) -> Proposal:
@@ -34,7 +35,7 @@ class Lapack(Solver):
     def step(self, goals: Floats, passes: float) -> None:
         return None
 
-    def refine(self, products: Floats) -> None:
+    def refine(self, read: ExactRead) -> None:
         return None
 
     def handover(self) -> Block:
@@ -48,7 +49,7 @@ def _decompose(entries: Floats) -> tuple[Floats, Floats]:
     """Decompose the symmetric part, in place."""
     entries += entries.T
     entries /= 2
-    if len(entries) <= _TRIFLING_SIZE:
+    if len(entries) <= _LARGEST_FOR_NUMPY:
         return np.linalg.eigh(entries)
     # SciPy takes longer to import, but spares NumPy's two further copies.
     from scipy.linalg import eigh

@@ -10,29 +10,28 @@ import numpy as np
 from opamp._solvers.criterion import Criterion
 from opamp._solvers.deflated_lanczos import ACCEPTED_RISK, DeflatedLanczos, needed_growth
 from opamp._solvers.reader import Reader
-from opamp._solvers.routes import CHEAP_VECTOR
-from opamp._solvers.solver import Proposal
+from opamp._solvers.solver import CHEAP_VECTOR, Proposal
 from opamp._support.types import Floats
 
 # Two starts must both be unlucky, which saves a third of the steps. A third saves too few more.
 _HURRIED_WIDTH = 2
-# One start takes less arithmetic than two, and is chosen if it can ride this share of its way.
+# One start takes less arithmetic than two, and is chosen if this share of its steps can be fused.
 _LEAST_FUSED_SHARE = 0.8
-# With misfits above this share of the spread, the values say little about the threshold.
+# With residual norms above this share of the eigenvalues' deviation, the threshold is unreliable.
 _SETTLED = 0.1
-# A lookout that met a wanted eigenvector before the solver did waits for this much progress.
+# If the check finds a wanted eigenvector first, it restarts once the residuals fall by this factor.
 _PATIENCE = 3
 
 
 class MissedPairCheck:
-    """Keeps a lookout, which rides with the solver's passes where that is cheap.
+    """Runs deflated Lanczos, fused into the solver's passes where that is cheap.
 
     Attributes
     ----------
     lanczos
-        The latest. If it saw an eigenvalue beyond the threshold, its vectors lead there.
+        The latest run. If it saw an eigenvalue beyond the threshold, its vectors lead there.
     risk
-        The chance that a riding lookout has overlooked one so far.
+        The chance that a fused run has overlooked one so far.
     """
 
     def __init__(self, reader: Reader, criterion: Criterion, stream: np.random.Generator) -> None:
@@ -41,13 +40,13 @@ class MissedPairCheck:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the evidence so far, as when the working matrix changes."""
+        """Forget the evidence so far, as when the precision changes."""
         self.lanczos: DeflatedLanczos | None = None
-        self._reader.fused_check = None
+        self._reader.fused_check.stop()
         self._start_below, self._negatives, self.risk = math.inf, 0, 1.0
 
     def follow(self, proposal: Proposal, limits: Floats, pace: float) -> None:
-        """Keep a lookout away from the latest vectors, and riding while it has more to show.
+        """Deflate by the latest vectors, and keep the check fused until it is conclusive.
 
         The solver gains `pace` times as fast as Lanczos, and has yet to reach `limits`.
         """
@@ -56,39 +55,39 @@ class MissedPairCheck:
         reader, residual_norm = self._reader, float(proposal.residual_norms.max())
         negatives = int((proposal.values < 0).sum()) if self._criterion.by_size else 0
         if negatives != self._negatives:
-            # A vector from the other end was avoided until now, and may yet belong.
+            # A vector from the other end was deflated until now, and may yet be wanted.
             self.reset()
             self._negatives = negatives
         if self.lanczos is None:
-            # Any sooner it would close in on the wanted vectors itself, and learn little else.
+            # Any sooner it would converge to the wanted vectors itself, and learn little else.
             if proposal.emerged and residual_norm <= self._start_below:
                 ahead = math.log(max(float((proposal.residual_norms / limits).max()), 1)) / pace
                 hurried = ahead < _LEAST_FUSED_SHARE * math.log(needed_growth(reader.size))
-                reader.fused_check = self._begin(proposal.vectors, hurried=hurried, fused=True)
+                reader.fused_check.start(self._begin(proposal.vectors, hurried=hurried, fused=True))
             return
         self.lanczos.found = proposal.vectors
-        if reader.fused_check is None or residual_norm > _SETTLED * reader.deviation:
+        if reader.fused_check.lanczos is None or residual_norm > _SETTLED * reader.deviation:
             return
         threshold = self._criterion.threshold(proposal.values)
         threshold -= reader.shift_bound(threshold)
         self.lanczos.goal, risk = threshold, self.lanczos.risk(threshold)
         self.risk = min(risk, 1.0)
         if risk <= ACCEPTED_RISK:
-            reader.fused_check = None
+            reader.fused_check.stop()
         elif risk == math.inf and self.lanczos.risk(threshold + residual_norm) == math.inf:
-            self.lanczos = reader.fused_check = None
-            self._start_below = residual_norm / _PATIENCE
+            reader.fused_check.stop()
+            self.lanczos, self._start_below = None, residual_norm / _PATIENCE
 
     def finish(
         self, found: Floats, threshold: float, accepted: float, may_go_on: Callable[[], bool]
     ) -> float:
-        """Look on until the risk is `accepted`. Return it, or infinity if a value is beyond."""
+        """Step until the risk is `accepted`. Return it, or infinity if a larger value shows."""
         reader = self._reader
-        reader.fused_check = None
+        reader.fused_check.stop()
         if len(found) == reader.size:
             return 0.0
         threshold -= reader.shift_bound(threshold)
-        # One that began before the pairs were found may only have seen them.
+        # A run that began before the pairs were found may only have seen them.
         for lanczos in (self.lanczos, None) if self.lanczos else (None,):
             lanczos = lanczos or self._begin(found, hurried=self._cheap, fused=False)
             lanczos.found = found

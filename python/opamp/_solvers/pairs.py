@@ -7,23 +7,25 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.basis import combinations, lengths
 from opamp._solvers.criterion import Criterion
+from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import Proposal
 from opamp._support.types import Floats
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Unit vectors with their true products, quotients and ‖Mv − ξv‖, the most extreme first."""
+    """Unit vectors with their products, quotients and ‖Mv − ξv‖, the most extreme first."""
 
     values: Floats
     vectors: Floats
     products: Floats
     residual_norms: Floats
+    read: ExactRead
 
 
-def measure(proposal: Proposal, products: Floats, criterion: Criterion) -> Pairs:
-    """Return the pairs that a proposal's vectors make, given their true products."""
-    vectors = proposal.vectors
+def measure(proposal: Proposal, read: ExactRead, criterion: Criterion) -> Pairs:
+    """Return a proposal's pairs, given an exact read that begins with its vectors."""
+    vectors, products = proposal.vectors, read.products[: len(proposal.vectors)]
     if proposal.mixed:
         _, mixing, vectors, _ = _core.rayleigh_ritz(vectors, products)
         products = combinations(mixing, products)
@@ -34,4 +36,4 @@ def measure(proposal: Proposal, products: Floats, criterion: Criterion) -> Pairs
     # Tied values can change places in that rounding, and should come out in order all the same.
     ranks = np.minimum.accumulate(criterion.ranks(values))
     values = np.copysign(ranks, values) if criterion.by_size else ranks
-    return Pairs(values, vectors, products, lengths(products - values[:, None] * vectors))
+    return Pairs(values, vectors, products, lengths(products - values[:, None] * vectors), read)

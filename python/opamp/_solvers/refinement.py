@@ -7,17 +7,17 @@ import numpy as np
 from opamp import _core
 from opamp._support.types import Floats
 
-# Estimated misfits must come this far within their limits, to cover their own error.
+# Estimated residual norms must come this far within their limits, to cover their own error.
 _SAFETY = 0.9
-# The first steps from an anchor show what it will gain, and a later one gains about as much again.
-# So the goals are set anew once the misfits have fallen by that, or by this.
+# The first steps after a refinement show what it will gain, and a later one gains about as much.
+# So the goals are set anew once the residuals have fallen by that factor, or by this.
 _LEAP_AFTER_REFINING = 2.0
-# If this many verifications in a row fail to halve the residual, the working matrix is the limit.
+# If this many verifications in a row fail to halve the residual, the products' error is the limit.
 _FUTILE_VERIFICATIONS = 3
 
 
 class RefinementSchedule:
-    """One solver's verifications. Each makes the working matrix exact on the vectors verified."""
+    """One solver's verifications. Each corrects low precision on the vectors that it reads."""
 
     def __init__(self) -> None:
         self._vectors: Floats | None = None
@@ -26,11 +26,11 @@ class RefinementSchedule:
 
     @property
     def stuck(self) -> bool:
-        """Whether verifying again would be in vain."""
+        """Whether verifying again would gain nothing."""
         return self._futile >= _FUTILE_VERIFICATIONS
 
     def goals(self, vectors: Floats, limits: Floats, error: float, refine_at: float) -> Floats:
-        """Return the misfits at which to verify, if a product with a unit vector errs so much."""
+        """Return the residual norms at which to verify, given a unit vector's product's `error`."""
         if not error:
             return _SAFETY * limits
         distances = 1.0 if self._vectors is None else _core.distances(self._vectors, vectors)
@@ -51,12 +51,12 @@ class RefinementSchedule:
         if excess <= self._best_excess / 2:
             self._futile = 0.0
         else:
-            # Without a copy, the solver had promised every one of the digits that are missing.
+            # Without a copy, the solver's estimate was wrong by every digit that is missing.
             self._futile += 1 if on_copy else math.log10(max(excess, 10))
         known = excess > 0 and self._best_excess < math.inf
         self._last_gain = self._best_excess / excess if known else 0.0
         self._best_excess = min(self._best_excess, excess)
 
     def place(self, vectors: Floats) -> None:
-        """Note that the working matrix is now exact on these orthonormal vectors."""
+        """Note that the products are now exact on these orthonormal vectors."""
         self._vectors, self._leap = vectors, max(self._last_gain, _LEAP_AFTER_REFINING)

@@ -1,45 +1,41 @@
 """Round-robin OpAMP on any matrix that splits by rows, through the general recursion."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from opamp import _core
 from opamp._iterators.block_sphere import BlockSphereEstimate, inverse_root
 from opamp._iterators.recursion import Recursion
-from opamp._matrices.basis import inner_products, lengths
-from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch
-from opamp._solvers.corrected_product import CorrectedProduct, ExactProducts
-from opamp._solvers.reader import Reader
-from opamp._solvers.solver import Block, Method, Proposal, Solver
+from opamp._matrices.basis import lengths
+from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, ResidualEstimate
+from opamp._solvers.criterion import Criterion
+from opamp._solvers.reader import ExactRead
+from opamp._solvers.solver import CHEAP_VECTOR, Block, Method, Proposal, Solver
+from opamp._solvers.stepper import ExactProducts, RowStepper
+from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
 
-# Near the fixed point, a misfit is about this share of the last sweep's movement.
-_RESIDUAL_PER_MOVEMENT = 0.7
-# After a misfit has been measured, the next estimate errs on the safe side by this.
-_CAUTION = 1.3
-
-
-def _add_step(sums: Floats, unit: float, sent: Floats, products: Floats) -> None:
-    """Add some rows' share to xᵀx and to xᵀMx."""
-    sums[0] += inner_products(sent, sent)
-    sums[1] += inner_products(sent, np.ascontiguousarray(products)) / unit
+# Near the fixed point, a residual norm is about this share of the last sweep's step size.
+_RESIDUAL_PER_STEP = 0.7
 
 
 class RowSweeps(Solver):
-    """A sweep leaves no product of its final vectors, so misfits are judged by their movement."""
+    """A sweep leaves no product of its final vectors, so the step size stands for the residual."""
 
     method: Method = "opamp"
     pace = ROUND_ROBIN_PACE
-    # Movement shows a misfit a sweep late, by when a copy's own error has most of it.
+    # The step size shows a residual one sweep late, when it is already mostly the copy's error.
     refine_at = 4.0
 
-    def __init__(self, reader: Reader, *, vouches: bool) -> None:
-        """If it `vouches`, its progress from a random start is evidence against missed pairs."""
-        self._reader, self._vouches = reader, vouches
-        self._watch = ContractionWatch(reader)
-        self._calibration, self._movement = _RESIDUAL_PER_MOVEMENT, 0.0
+    def __init__(self, reader: SymmetricReader, criterion: Criterion, *, is_random: bool) -> None:
+        self._reader, self._watch = reader, ContractionWatch(reader)
+        self._residuals = ResidualEstimate(_RESIDUAL_PER_STEP)
+        # If products are cheap, run the separate check and not more sweeps.
+        cheap_check = CHEAP_VECTOR <= reader.fastest.vector_cost < 1
+        # Convergence from a random start is evidence against a missed pair. On a copy it is not,
+        # since only the separate check allows for the shift in the eigenvalues.
+        self._is_evidence = is_random and not (criterion.by_size or cheap_check or reader.on_copy)
 
     def start(self, opening: Block) -> Proposal | None:
         reader, vectors = self._reader, opening.vectors
@@ -49,53 +45,45 @@ class RowSweeps(Solver):
         self._latest = Proposal(values, rotated, residual_norms)
         self._estimate = BlockSphereEstimate(vectors * math.sqrt(reader.size))
         noise = reader.deviation * reader.unit
-        self._recursion = Recursion(self._estimate, noise=noise, centre=reader.summary.centre)
-        self._sums = np.zeros((2, len(vectors), len(vectors)))
-        self._corrected = CorrectedProduct(
-            self._recursion, partial(_add_step, self._sums, reader.unit)
-        )
+        recursion = Recursion(self._estimate, noise=noise, centre=reader.summary.centre)
+        self._stepper = RowStepper(recursion, reader.fused_check, reader.unit)
         self._before = np.empty_like(vectors)
         # The recursion would first move a good start away.
         far_off = self._watch.outlier(values[0]) <= 2 and self._watch.suits_start(self._latest)
         return self._latest if far_off else None
 
     def step(self, goals: Floats, passes: float) -> Proposal | None:
-        reader, before = self._reader, self._before
-        before[:] = self._recursion.x
-        self._sums[:] = 0
-        reader.run_pass(self._corrected)
-        gram, projection = self._sums
+        reader, stepper, before = self._reader, self._stepper, self._before
+        before[:] = stepper.recursion.x
+        stepper.sums[:] = 0
+        reader.run_pass(stepper)
+        gram, projection = stepper.sums
         whitening = inverse_root(gram)
         values = np.linalg.eigvalsh(whitening @ (projection + projection.T) @ whitening)[::-1] / 2
-        before -= self._recursion.x
+        before -= stepper.recursion.x
         root = math.sqrt(reader.size)
-        self._movement = float(lengths(before).max()) / root * reader.deviation
-        residual_norms = np.full(len(values), self._calibration * self._movement)
+        step_size = float(lengths(before).max()) / root * reader.deviation
+        residual_norms = self._residuals.from_steps(np.full(len(values), step_size))
         keeps_up = self._watch.keeps_up(values.tolist(), residual_norms.tolist())
         vectors, emerged = self._estimate.values / root, self._watch.emerged
         self._latest = Proposal(values, vectors, residual_norms, mixed=True, emerged=emerged)
         return self._latest if keeps_up else None
 
-    def refine(self, products: Floats) -> Proposal | None:
-        vectors = self._latest.vectors
+    def refine(self, read: ExactRead) -> Proposal | None:
+        vectors, products = read.vectors, read.products
         values, _, _, residual_norms = _core.rayleigh_ritz(vectors, products)
         if self._reader.on_copy:
-            # These misfits are mostly the copy's, and say nothing of the movement.
-            self._corrected.exact_products = ExactProducts(vectors, products * self._reader.unit)
+            # These residuals are mostly the copy's error, so they cannot calibrate the estimate.
+            self._stepper.exact = ExactProducts(vectors, products * self._reader.unit)
             self._watch.allow(float(residual_norms.max()))
-            return Proposal(
-                values, vectors, residual_norms, mixed=True, emerged=self._watch.emerged
-            )
-        if self._calibration != _RESIDUAL_PER_MOVEMENT or self._movement == 0:
-            # Twice now they have moved less than they err, as rounding or asymmetry make them.
+        elif not self._residuals.calibrate(residual_norms):
             self._opening = Block(vectors, products)
             return None
-        self._calibration = _CAUTION * float(residual_norms.max()) / self._movement
-        return Proposal(values, vectors, residual_norms, mixed=True)
+        return Proposal(values, vectors, residual_norms, mixed=True, emerged=self._watch.emerged)
 
     def handover(self) -> Block:
         # Below the centre, a negative eigenvalue has captured the sweeps and the start is better.
-        if self._movement == 0 or self._latest.values[-1] <= self._reader.centre:
+        if self._residuals.step_size == 0 or self._latest.values[-1] <= self._reader.centre:
             return self._opening
         return Block(self._latest.vectors)
 
@@ -103,4 +91,4 @@ class RowSweeps(Solver):
         # An eigenvector on a few rows gains nothing from round robin, but neither does it shrink
         # while x grows from norm √n to λ√n.
         strongest = max(self._watch.outlier(float(self._latest.values[0])), 1.0)
-        return 1 / (math.sqrt(self._reader.size) * strongest) if self._vouches else 0.0
+        return 1 / (math.sqrt(self._reader.size) * strongest) if self._is_evidence else 0.0

@@ -4,24 +4,28 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from opamp._solvers.reader import ExactRead
 from opamp._support.types import Floats
 
 Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
 
 #: With this many values that a copy cannot tell from the last, the matrix itself is cheaper.
 MOST_NEAR_TIES = 4
-#: A misfit ÷ the gap to the other values estimates a vector's error, and below this it has emerged.
-#: At the edge of a bulk that is not yet resolved, Lanczos stays above it.
+#: A residual norm ÷ the gap to the other values estimates the sine of a vector's error. Below this
+#: the vector has emerged from the bulk. At an edge that is not yet resolved, Lanczos stays above.
 EMERGED_SINE = 0.3
-#: A random vector's misfit is the spread. A start within this share of that is too good to lose.
+#: A random vector's residual norm is the eigenvalues' standard deviation. A start within this share
+#: of that is worth keeping.
 GOOD_START = 0.5
+#: Where a further vector costs less than this share of a pass, blocks and a fused check pay.
+CHEAP_VECTOR = 0.5
 #: What a basis may take, which leaves half of the allowance of 100 MB for everything else.
 BASIS_BYTES = 48 << 20
 
 
 @dataclass(frozen=True)
 class Block:
-    """Vectors, and their products with the working matrix if those are known."""
+    """Vectors, and their products with the reader's fastest matrix if those are known."""
 
     vectors: Floats
     products: Floats | None = None
@@ -38,11 +42,11 @@ class Proposal:
     residual_norms
         Estimates of ‖Mv − ξv‖.
     products
-        The working matrix times `vectors`, if the solver has just computed them.
+        The exact products of `vectors`, if the solver has just computed them.
     mixed
-        Whether `vectors` only span the eigenvectors, and have yet to be told apart.
+        Whether `vectors` only span the eigenvectors, and still need Rayleigh–Ritz.
     emerged
-        Whether they seem to hold most of each eigenvector that they are heading for.
+        Whether they seem to overlap well with the eigenvectors that they converge to.
     """
 
     values: Floats
@@ -59,12 +63,12 @@ class Solver(ABC):
     method: Method
     #: The digits that it gains in a pass ÷ those that Lanczos would.
     pace = 1.0
-    #: It wants an anchor once its misfits are this many times the working matrix's error. Later
-    #: wastes passes on that error, and sooner needs more anchors.
+    #: It wants exact products once its residual norms are this many times the reader's error.
+    #: Later wastes passes on that error, and sooner takes more exact reads.
     refine_at = 1.5
-    #: The goals change as the pairs do, so it is given new ones once its misfits fall this far.
+    #: The goals depend on the pairs, so they are set anew once the residuals fall by this factor.
     leap = 100.0
-    #: The passes to keep for `complete`.
+    #: The passes to reserve for `complete`.
     owed = 0
 
     @abstractmethod
@@ -73,11 +77,11 @@ class Solver(ABC):
 
     @abstractmethod
     def step(self, goals: Floats, passes: float) -> Proposal | None:
-        """Work towards misfits of `goals`, for one pass or more but not beyond `passes`."""
+        """Work towards residual norms of `goals`, for one pass or more but not beyond `passes`."""
 
     @abstractmethod
-    def refine(self, products: Floats) -> Proposal | None:
-        """Take in the true products of the last proposal's vectors, then of any guards."""
+    def refine(self, read: ExactRead) -> Proposal | None:
+        """Take in the exact products of the last proposal's vectors, and of any extra ones."""
 
     @abstractmethod
     def handover(self) -> Block:
@@ -88,11 +92,11 @@ class Solver(ABC):
         return proposal
 
     def with_extra_vectors(self, proposal: Proposal) -> Floats:
-        """Return its vectors, and others on which an anchor should make the copy exact too."""
+        """Return its vectors, and any others whose exact products would speed up refinement."""
         return proposal.vectors
 
     def near_ties(self) -> int:
-        """Count the further values in sight that the working matrix cannot tell from the last."""
+        """Count the further values found that low precision cannot tell from the last."""
         return 0
 
     def kept_weight(self) -> float:

@@ -44,14 +44,14 @@ class Subspace:
         One is left out if what is new in it magnifies the products' errors beyond `most_gain`.
         """
         # Each row makes a vector of the basis from the given ones.
-        recipes = np.zeros((len(vectors), len(vectors)))
+        weights = np.zeros((len(vectors), len(vectors)))
         for vector, given in zip(vectors, np.eye(len(vectors)), strict=True):
             (coordinates,), _ = self._extend(vector[None], self.count)
-            recipe = given - coordinates[: self.count] @ recipes[: self.count]
-            if math.hypot(*recipe) < most_gain * coordinates[self.count]:
-                recipes[self.count] = recipe / coordinates[self.count]
+            weight = given - coordinates[: self.count] @ weights[: self.count]
+            if math.hypot(*weight) < most_gain * coordinates[self.count]:
+                weights[self.count] = weight / coordinates[self.count]
                 self.count += 1
-        self._record(0, combinations(recipes[: self.count], products), 0)
+        self._record(0, combinations(weights[: self.count], products), 0)
 
     def add_direction(self, vector: Floats) -> None:
         """Add a pending vector that no product leads to."""
@@ -98,7 +98,7 @@ class Subspace:
                 self.turn_pending(directions[:needed])
 
     def correct_first(self, vectors: Floats, products: Floats) -> None:
-        """Give the first vectors truer products. Some of them equal `vectors` to rounding."""
+        """Correct the products of the first vectors. Some of them equal `vectors` to rounding."""
         self._rows[: len(vectors)] = vectors
         self._record(0, products, 0)
 

@@ -9,8 +9,9 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.basis import combinations, lengths, orthonormal
 from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, implied_strength
-from opamp._solvers.reader import Reader
+from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import Block, Method, Proposal, Solver
+from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
 
 # More blocks save no passes. Each costs a barrier and a decomposition of the slope, which
@@ -21,21 +22,21 @@ _LONGEST_STRIDE = 10
 
 
 class TriangleSweeps(Solver):
-    """Sweeps read the working triangle Q, using M x ≈ M x_anchor + Q (x − x_anchor).
+    """Sweeps read the fastest triangle Q, using M x ≈ M y + Q (x − y) for the last exact M y.
 
-    Each leaves the products of its final vectors, so Rayleigh–Ritz and the misfits cost no pass.
+    Each leaves the products of its final vectors, so Rayleigh–Ritz and the residuals cost no pass.
     """
 
     method: Method = "opamp"
     pace = ROUND_ROBIN_PACE
 
-    def __init__(self, reader: Reader, width: int) -> None:
+    def __init__(self, reader: SymmetricReader, width: int) -> None:
         self._reader, self._width = reader, width
         summary = reader.summary
         blocks = min(max(reader.size // (_ROWS_PER_BLOCK * width), _FEWEST_BLOCKS), _MOST_BLOCKS)
         self._sweeper = _core.Sweeper(reader.size, blocks, summary.centre, summary.deviation, width)
         self._watch = ContractionWatch(reader)
-        #: What to hand over: the last finite vectors, and the opening until an anchor outdates it.
+        #: What to hand over: the last finite vectors, and the opening until the first refinement.
         self._latest: list[Block] = []
         self._first: list[Block] = []
 
@@ -73,10 +74,10 @@ class TriangleSweeps(Solver):
                 break
         return self._propose()
 
-    def refine(self, products: Floats) -> Proposal | None:
+    def refine(self, read: ExactRead) -> Proposal | None:
         unmixing = np.asarray(np.linalg.inv(self._mixing), np.float64)
-        self._sweeper.anchor(combinations(unmixing * self._reader.unit, products))
-        # Products from either side of an anchor do not belong to one matrix.
+        self._sweeper.anchor(combinations(unmixing * self._reader.unit, read.products))
+        # Products from before and after a refinement do not belong to one matrix.
         self._first = []
         return self._propose()
 

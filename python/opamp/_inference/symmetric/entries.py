@@ -13,7 +13,7 @@ from opamp._inference.spectrum import report_measuring
 from opamp._matrices.basis import project_out, scatter
 from opamp._matrices.interface import Matrix
 from opamp._matrices.low_rank import LowRank
-from opamp._solvers.reader import Reader
+from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.progress import Report
 from opamp._support.types import Floats, Indices
 
@@ -45,9 +45,8 @@ class MatrixEntries:
             summary, copy = matrix.statistics(seed), None
         else:
             summary, copy = matrix.statistics_and_approximation(seed)
-        self.reader = Reader(matrix, summary, 1.0, tol=1.0)
+        self.reader = SymmetricReader(matrix, summary, copy)
         self._report: Report | None = None
-        self.reader.use(copy)
         self.size, self.centre = matrix.shape[0], summary.centre
         self.unit = summary.deviation or 1.0
         diagonal = matrix.diagonal() if summary.diagonal is None else summary.diagonal
@@ -76,7 +75,9 @@ class MatrixEntries:
     def multiply(self, vectors: Floats, *, low_precision: bool) -> Floats:
         """Return the products, with the low-precision copy if that is allowed."""
         reader = self.reader
-        products = (reader.multiply if low_precision else reader.multiply_exactly)(vectors)
+        products = (
+            reader.multiply(vectors) if low_precision else reader.read_exactly(vectors).products
+        )
         products -= reader.centre * vectors
         products *= reader.unit / self.unit
         report_measuring(self._report, reader.passes)

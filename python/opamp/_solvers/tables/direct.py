@@ -9,6 +9,7 @@ import numpy as np
 
 from opamp import _core
 from opamp._matrices.basis import combinations, inner_products, orthonormal
+from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
 from opamp._support.progress import Report
@@ -66,14 +67,14 @@ class Direct(Solver):
     def step(self, goals: Floats, passes: float) -> None:
         return None
 
-    def refine(self, products: Floats) -> Proposal | None:
-        """Take a step of Newton's method, for which the rough decomposition is the inverse."""
+    def refine(self, read: ExactRead) -> Proposal | None:
+        """Take a step of Newton's method, with the float32 decomposition as the inverse."""
         if self.is_final:
             return None
-        values, mixing, vectors, _ = _core.rayleigh_ritz(self._vectors, products)
-        residual_norms = combinations(mixing, products) - values[:, None] * vectors
+        values, mixing, vectors, _ = _core.rayleigh_ritz(self._vectors, read.products)
+        residuals = combinations(mixing, read.products) - values[:, None] * vectors
         others, gaps = self._basis[self._count :], values[:, None] - self._values[self._count :]
-        steps = combinations(inner_products(residual_norms, others) / gaps, others)
+        steps = combinations(inner_products(residuals, others) / gaps, others)
         self._vectors = orthonormal(vectors + steps)
         return Proposal(values, self._vectors, np.zeros(self._count))
 

@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-import logging
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
-from opamp._solvers.solver import Method
+from opamp._solvers.plan import Plan, Precision
 from opamp._support import costs
 from opamp._support.memory import free_memory
 from opamp._tables.chunked import ChunkedTable
 from opamp._tables.low_precision import repays_copy
 from opamp._tables.table_operator import Side
 from opamp._tables.traits import Traits
-
-Precision: TypeAlias = Literal["float64", "float32", "bytes"]
-
-_log = logging.getLogger("opamp")
 
 # A Krylov search multiplies about this many vectors, and this many more for each component, if some
 # lie in the noise.
@@ -51,32 +45,6 @@ _WORTH_A_CACHE = 0.4
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The route of a search.
-
-    Attributes
-    ----------
-    method
-        What begins it. Sweeps hand over to Krylov steps if they stall.
-    side
-        That of the vectors which it iterates on, or of the Gram matrix.
-    precision
-        Of most passes, or of the Gram matrix. "bytes" is the narrow copy. The result is verified in
-        float64 whatever this is.
-    block_width
-        How many vectors the first pass multiplies.
-    cache
-        Whether the chunks are kept in memory, with their views applied.
-    """
-
-    method: Method
-    side: Side
-    precision: Precision
-    block_width: int
-    cache: bool
-
-
-@dataclass(frozen=True)
 class Room:
     """Whether a narrow copy would pay and fit, whether a cache is allowed, and the free bytes."""
 
@@ -104,7 +72,7 @@ def plan_search(traits: Traits, count: int, room: Room) -> Plan:
         forced = count == min(traits.shape) and plan.method != "lapack"
         if forced or saving > _WORTH_A_CACHE * seconds * (traits.nbytes > _SPARE_BYTES):
             plan = dataclasses.replace(cached, cache=True)
-    _log.debug("%s for %d components of %d x %d", plan, count, *traits.shape)
+    plan.log(f"{count} components", traits.shape)
     return plan
 
 
@@ -120,7 +88,7 @@ def plan_bayes(traits: Traits, room: Room) -> Plan:
         1,
         cache,
     )
-    _log.debug("%s for Bayes PCA of %d x %d", plan, *traits.shape)
+    plan.log("Bayes PCA", traits.shape)
     return plan
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from opamp._matrices.basis import orthonormal
 from opamp._solvers.driver import Driver
 from opamp._solvers.krylov import Krylov
+from opamp._solvers.plan import Plan
 from opamp._solvers.solver import Block, Method, Solver
 from opamp._solvers.tables.components import Triplets, from_features, from_samples
 from opamp._solvers.tables.direct import Direct
-from opamp._solvers.tables.planner import Plan, plan_search, room_for
+from opamp._solvers.tables.planner import plan_search, room_for
 from opamp._solvers.tables.reader import NormalReader, SquaredCriterion
 from opamp._solvers.tables.sweeps import TableSweeps
 from opamp._solvers.tables.tiers import Tiers, hides_values
@@ -73,7 +74,8 @@ def find_components(
         return TableSolution(table, plan, nothing, tol, counter.count, True, False, "lapack")
 
     on_features, directly = plan.side == "features", plan.method == "lapack"
-    reader = NormalReader(Normal(table.operator, plan.side, source.traits.vector_cost), tol)
+    assert plan.side is not None
+    reader = NormalReader(Normal(table.operator, plan.side, source.traits.vector_cost))
     goal, stream = tol * (1 if on_features else _ROOM), random_stream(seed, "search")
     fine = table.operator
     solver: Solver
@@ -93,14 +95,12 @@ def find_components(
         opening = Block(orthonormal(stream.standard_normal((plan.block_width, reader.size))))
     # On the samples' side, measuring the components takes up to two more reads.
     budget = max_passes - (0 if on_features else 2)
-    driver = Driver(reader, criterion, budget, seed, stream, report, may_copy=False)
+    driver = Driver(reader, criterion, budget, stream, report)
     solution = driver.run(solver, opening)
     del solver, driver
     reader.use(None)
     if not directly and not solution.out_of_passes and hides_values(solution):
-        solution = Tiers(reader, budget, seed, stream, report).resolve(solution)
-    triplets = (
-        from_features(solution, reader) if on_features else from_samples(solution, reader, fine)
-    )
+        solution = Tiers(reader, budget, stream, report).resolve(solution)
+    triplets = from_features(solution) if on_features else from_samples(solution, fine)
     ending = (solution.checked, solution.out_of_passes, solution.method)
     return TableSolution(table, plan, triplets, tol, counter.count, *ending)

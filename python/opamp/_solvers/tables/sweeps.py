@@ -11,9 +11,16 @@ from opamp import _core
 from opamp._iterators.block_sphere import inverse_root
 from opamp._iterators.table_recursion import TableRecursion
 from opamp._matrices.basis import combinations, inner_products, lengths
-from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, implied_strength
-from opamp._solvers.corrected_product import ExactProducts
+from opamp._solvers.contraction import (
+    ROUND_ROBIN_PACE,
+    ContractionWatch,
+    ResidualEstimate,
+    implied_strength,
+)
+from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import BASIS_BYTES, Block, Method, Proposal, Solver
+from opamp._solvers.stepper import ExactProducts
+from opamp._solvers.tables.components import products_of
 from opamp._solvers.tables.reader import NormalReader
 from opamp._solvers.tables.stepper import TableStepper
 from opamp._support.types import Floats
@@ -21,12 +28,10 @@ from opamp._theory.schedules import block_bounds
 
 # More blocks save few passes, and each keeps a block of vectors.
 _MOST_BLOCKS, _FEWEST_BLOCKS = 16, 4
-# Near the fixed point, a misfit is about this share of the last sweep's movement × the gap.
-_RESIDUAL_PER_MOVEMENT = 0.5
+# Near the fixed point, a residual norm is about this share of the last step size × the gap.
+_RESIDUAL_PER_STEP = 0.5
 # Beyond this strength that share falls in inverse proportion, as the sweeps contract faster.
 _STRONG = 1.6
-# After a misfit has been measured, the next estimate errs on the safe side by this.
-_CAUTION = 1.3
 # Vectors made from a Gram matrix with a wider range than this would not be orthogonal.
 _LEAST_SHARE = 1e-4
 
@@ -59,16 +64,16 @@ class TableWatch(ContractionWatch):
 
 
 class TableSweeps(Solver):
-    """A sweep leaves no product of its final vectors, so misfits are judged by their movement."""
+    """A sweep leaves no product of its final vectors, so the step size stands for the residual."""
 
     method: Method = "opamp"
     pace = ROUND_ROBIN_PACE
-    # A sweep gains so much that one more, spent near a rough form's own error, is mostly lost.
+    # A sweep gains so much that one more, spent near the low-precision error, is mostly lost.
     refine_at = 5.0
 
     def __init__(self, reader: NormalReader, width: int) -> None:
         self._reader, self._watch = reader, TableWatch(reader)
-        self._calibration = _RESIDUAL_PER_MOVEMENT
+        self._residuals = ResidualEstimate(_RESIDUAL_PER_STEP)
         rows = reader.normal.other_size
         count = min(max(BASIS_BYTES // (8 * width * reader.size), _FEWEST_BLOCKS), _MOST_BLOCKS)
         bounds = block_bounds(rows, count).tolist()
@@ -77,8 +82,8 @@ class TableSweeps(Solver):
     def start(self, opening: Block) -> Proposal | None:
         reader, self._handed = self._reader, opening
         vectors = opening.vectors * math.sqrt(reader.size)
-        forward, sums = reader.read_both_ways(vectors / self._noise, exactly=False)
-        self._stepper = TableStepper(TableRecursion(vectors, forward, sums), reader.unit, None)
+        forward, sums = reader.fastest.products(vectors / self._noise, forward=True)
+        self._stepper = TableStepper(TableRecursion(vectors, forward, sums), reader.fused_check)
         self._before = opening.vectors
         return self._propose()
 
@@ -92,30 +97,23 @@ class TableSweeps(Solver):
         keeps_up = self._watch.keeps_up(proposal.values.tolist(), proposal.residual_norms.tolist())
         return proposal if keeps_up else None
 
-    def refine(self, products: Floats) -> Proposal | None:
-        vectors = self._before
-        self._handed = Block(vectors, products)
+    def refine(self, read: ExactRead) -> Proposal | None:
+        self._handed = Block(read.vectors, read.products)
+        values, _, vectors, norms = _core.rayleigh_ritz(read.vectors, read.products)
         if self._reader.on_copy:
-            return self._begin_again(vectors, products)
-        if self._calibration != _RESIDUAL_PER_MOVEMENT or not self._movement:
+            # The sums have accumulated low-precision errors, so restart them from the exact read.
+            vectors, forward, sums = products_of(vectors, read)
+            if (recursion := TableRecursion.settled(vectors, forward, sums, self._noise)) is None:
+                return None
+            exact = ExactProducts(vectors, forward)
+            self._stepper = TableStepper(recursion, self._reader.fused_check, exact)
+            self._watch.allow(float(norms.max()))
+        elif not self._residuals.calibrate(norms):
             return None
-        values, _, _, residual_norms = _core.rayleigh_ritz(vectors, products)
-        self._calibration = _CAUTION * float(residual_norms.max()) / self._movement
-        return Proposal(values, vectors, residual_norms, mixed=True, emerged=self._watch.emerged)
+        return Proposal(values, read.vectors, norms, mixed=True, emerged=self._watch.emerged)
 
     def handover(self) -> Block:
         return self._handed
-
-    def _begin_again(self, read: Floats, products: Floats) -> Proposal | None:
-        """The sums have taken in the rough form's errors, so they are set from the exact read."""
-        reader = self._reader
-        values, _, vectors, residual_norms = _core.rayleigh_ritz(read, products)
-        vectors, forward, sums = reader.products_of(vectors)
-        if (recursion := TableRecursion.settled(vectors, forward, sums, self._noise)) is None:
-            return None
-        self._stepper = TableStepper(recursion, reader.unit, ExactProducts(vectors, forward))
-        self._watch.allow(float(residual_norms.max()))
-        return Proposal(values, read, residual_norms, mixed=True, emerged=self._watch.emerged)
 
     @property
     def _noise(self) -> float:
@@ -138,8 +136,7 @@ class TableSweeps(Solver):
         moved = vectors - combinations(inner_products(vectors, self._before), self._before)
         gaps = np.maximum(values - self._reader.centre, self._watch.noise)
         weakest = implied_strength(self._watch.outlier(float(values[-1])))
-        movements = lengths(moved) * gaps * min(_STRONG / weakest, 1)
+        step_sizes = lengths(moved) * gaps * min(_STRONG / weakest, 1)
+        residual_norms = self._residuals.from_steps(step_sizes)
         self._before, self._handed = vectors, Block(vectors)
-        self._movement = float(movements.max())
-        residual_norms = self._calibration * movements
         return Proposal(values, vectors, residual_norms, mixed=True, emerged=self._watch.emerged)

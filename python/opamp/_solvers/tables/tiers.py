@@ -30,27 +30,26 @@ _PROBES = 4
 _WIDEST_OPENING = 4
 
 
-def hides_values(solution: Solution) -> bool:
+def hides_values(solution: Solution[NormalReader]) -> bool:
     """Tell whether some values were judged by the first one's size, and not by their own."""
     return bool(solution.values[-1] < SHARE_OF_FIRST * solution.values[0])
 
 
 class Tiers:
-    """The further searches."""
+    """The searches on the deflated table."""
 
     def __init__(
         self,
         reader: NormalReader,
         max_passes: float,
-        seed: int,
         stream: np.random.Generator,
         report: Report,
     ) -> None:
         self._first, self._max_passes = reader, max_passes
-        self._seed, self._stream, self._report = seed, stream, report
+        self._stream, self._report = stream, report
         self._out_of_passes = False
 
-    def resolve(self, solution: Solution) -> Solution:
+    def resolve(self, solution: Solution[NormalReader]) -> Solution[NormalReader]:
         """Return the solution with true vectors. Its values and residuals are then out of date."""
         first, count, latest = self._first, len(solution.values), solution
         reader, found, checked = first, np.empty((0, first.size)), True
@@ -62,7 +61,7 @@ class Tiers:
             normal = first.normal.without(found)
             if self._out_of_passes or (trace := self._sample_trace(normal)) < _ROUNDING_NORM**2:
                 break
-            reader, wanted = NormalReader(normal, solution.tol, trace), count - len(found)
+            reader, wanted = NormalReader(normal, trace), count - len(found)
             opening = orthonormal(self._random(min(wanted, _WIDEST_OPENING)))
             latest = self._search(reader, opening, wanted, solution.tol)
         else:
@@ -70,21 +69,22 @@ class Tiers:
             found, checked = np.concatenate([found, latest.vectors]), latest.checked
         # Beyond the rank, any vectors will do.
         vectors = orthonormal(np.concatenate([found, self._random(count)]))[:count]
-        first.multiply_exactly(vectors)
+        read = first.read_exactly(vectors)
         checked = checked and not self._out_of_passes
         return dataclasses.replace(
-            solution, vectors=vectors, checked=checked, out_of_passes=self._out_of_passes
+            solution, vectors=vectors, read=read, checked=checked, out_of_passes=self._out_of_passes
         )
 
-    def _search(self, reader: NormalReader, opening: Floats, count: int, tol: float) -> Solution:
+    def _search(
+        self, reader: NormalReader, opening: Floats, count: int, tol: float
+    ) -> Solution[NormalReader]:
         criterion = SquaredCriterion(reader, count, tol)
         budget = self._max_passes - reader.normal.passes_for(count)
-        driver = Driver(
-            reader, criterion, budget, self._seed, self._stream, self._report, may_copy=False
-        )
+        driver = Driver(reader, criterion, budget, self._stream, self._report)
         solution = driver.run(Krylov(reader, criterion, self._stream, count), Block(opening))
         self._out_of_passes |= solution.out_of_passes
-        return solution
+        # Free its scores, which may be large and are not needed.
+        return dataclasses.replace(solution, read=solution.read._replace(of_table=None))
 
     def _sample_trace(self, normal: Normal) -> float:
         halfway = normal.products(self._random(_PROBES), forward=True).forward
