@@ -15,7 +15,7 @@ from opamp._solvers.deflated_lanczos import ACCEPTED_RISK, NORMAL_DENSITY
 from opamp._solvers.krylov import Krylov
 from opamp._solvers.missed_pairs import MissedPairCheck
 from opamp._solvers.pairs import Pairs, measure
-from opamp._solvers.reader import ExactRead, LowPrecisionMatrix, Reader
+from opamp._solvers.reader import ExactProducts, LowPrecisionMatrix, Reader
 from opamp._solvers.refinement import RefinementSchedule
 from opamp._solvers.solver import MOST_NEAR_TIES, Block, Method, Proposal, Solver
 from opamp._support.progress import Report, ignore_progress
@@ -58,7 +58,7 @@ class Solution(Generic[AnyReader]):
     out_of_passes: bool
     method: Method
     reader: AnyReader
-    read: ExactRead
+    read: ExactProducts
 
     @property
     def converged(self) -> bool:
@@ -92,7 +92,8 @@ class Driver(Generic[AnyReader]):
         proposal = solver.start(opening)
         while True:
             if proposal is None:
-                proposal = self._hand_over()
+                self._check.reset()
+                proposal = self._begin_krylov(self._solver.handover(), self._criterion.count)
             goals = self._goals(proposal)
             self._show(proposal.residual_norms, proposal.values)
             spare = (
@@ -113,10 +114,6 @@ class Driver(Generic[AnyReader]):
     @property
     def _passes_left(self) -> float:
         return self._max_passes - self._reader.passes
-
-    def _hand_over(self) -> Proposal:
-        self._check.reset()
-        return self._begin_krylov(self._solver.handover(), self._criterion.count)
 
     def _begin_krylov(self, opening: Block, wanted: int) -> Proposal:
         self._solver = Krylov(self._reader, self._criterion, self._stream, wanted)
@@ -164,7 +161,7 @@ class Driver(Generic[AnyReader]):
         """Measure a proposal on the caller's entries."""
         reader, criterion = self._reader, self._criterion
         if proposal.products is not None:
-            read = ExactRead(proposal.vectors, proposal.products)
+            read = ExactProducts(proposal.vectors, proposal.products)
         elif reader.on_copy and (goals > criterion.limits(proposal.values)).any():
             read = reader.read_exactly(self._solver.with_extra_vectors(proposal))
         else:

@@ -13,7 +13,7 @@ import numpy as np
 
 from opamp._matrices.basis import lengths
 from opamp._solvers.criterion import ROUNDING, Criterion
-from opamp._solvers.reader import ExactRead, Reader
+from opamp._solvers.reader import ExactProducts, Reader
 from opamp._solvers.small_algebra import without_blas_threads
 from opamp._solvers.solver import (
     BASIS_BYTES,
@@ -103,15 +103,12 @@ class Krylov(Solver):
                 break
         return self._propose()
 
-    def refine(self, read: ExactRead) -> Proposal:
+    def refine(self, read: ExactProducts) -> Proposal:
         with without_blas_threads(self._space.count):
             self._restart()
         self._least_residual_norm, self._last_stride = math.inf, (self._steps, math.inf)
-        self._space.correct_first(self._proposal.vectors, read.products)
+        self._space.correct_first(self._latest.vectors, read.products)
         return self._propose()
-
-    def handover(self) -> Block:
-        return Block(self._proposal.vectors)
 
     def with_extra_vectors(self, proposal: Proposal) -> Floats:
         reader, wanted = self._reader, self._wanted
@@ -130,7 +127,7 @@ class Krylov(Solver):
 
     def _stride(self, goals: Floats) -> int:
         """Return how many steps are unlikely to overshoot the goals, at the latest rate."""
-        residual_norms = self._proposal.residual_norms
+        residual_norms = self._latest.residual_norms
         level, distance = math.log(residual_norms.max()), math.log((residual_norms / goals).max())
         (steps, last_level), self._last_stride = self._last_stride, (self._steps, level)
         rate = max((last_level - level) / max(self._steps - steps, 1), _SLOWEST_RATE)
@@ -158,10 +155,10 @@ class Krylov(Solver):
         self._least_residual_norm = min(self._least_residual_norm, float(residual_norms.max()))
         ranks = criterion.ranks(self._values[self._wanted - 1 :])
         emerged = len(ranks) > 1 and residual_norms.max() < EMERGED_SINE * (ranks[0] - ranks[1])
-        self._proposal = Proposal(
+        self._latest = Proposal(
             self._values[: self._wanted], space.vectors(wanted), residual_norms, emerged=emerged
         )
-        return self._proposal
+        return self._latest
 
     def _admit_near_ties(self) -> None:
         """Want every value that the copy may have misplaced."""
@@ -171,7 +168,7 @@ class Krylov(Solver):
 
     def _choose_block(self, goals: Floats) -> int:
         """Put the directions to multiply first. Return how many."""
-        space, residual_norms = self._space, self._proposal.residual_norms
+        space, residual_norms = self._space, self._latest.residual_norms
         short = residual_norms > goals
         if space.pending <= 1 or not short.any():
             return min(space.pending, 1)
@@ -190,7 +187,7 @@ class Krylov(Solver):
 
     def _restart(self) -> None:
         kept = self._kept
-        negligible = _NEGLIGIBLE * float(self._criterion.limits(self._proposal.values).min())
+        negligible = _NEGLIGIBLE * float(self._criterion.limits(self._latest.values).min())
         places, ranks = np.arange(kept), self._criterion.ranks(self._values)
         # A value at the other end that dwarfs the rest would only have to be found again.
         if self._wanted + 1 < kept < len(ranks) and ranks[-2] - ranks[-1] > ranks[0] - ranks[-2]:

@@ -9,7 +9,6 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.basis import lengths, orthonormal
 from opamp._solvers.criterion import Criterion
-from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import BASIS_BYTES, GOOD_START, Block, Method, Proposal, Solver
 from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
@@ -77,12 +76,6 @@ class Lanczos(Solver):
             self._overlap *= length
             self._latest = Proposal(proposal.values, vector / length, proposal.residual_norms)
         return self._latest
-
-    def refine(self, read: ExactRead) -> None:
-        return None
-
-    def handover(self) -> Block:
-        return Block(self._latest.vectors)
 
     def kept_weight(self) -> float:
         # The vector is p(M) × the start, where p is 1/overlap at its own value and rises beyond.

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from opamp._solvers.criterion import Criterion
-from opamp._solvers.reader import ExactRead
 from opamp._solvers.solver import Block, Method, Proposal, Solver
 from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
@@ -29,17 +28,9 @@ class Lapack(Solver):
     def start(self, opening: Block) -> Proposal:
         values, columns = _decompose(self._reader.entries())
         best = self._criterion.order(values)[: self._criterion.count]
-        self._vectors = np.ascontiguousarray(columns.T[best])
-        return Proposal(values[best], self._vectors, np.zeros(len(best)))
-
-    def step(self, goals: Floats, passes: float) -> None:
-        return None
-
-    def refine(self, read: ExactRead) -> None:
-        return None
-
-    def handover(self) -> Block:
-        return Block(self._vectors)
+        vectors = np.ascontiguousarray(columns.T[best])
+        self._latest = Proposal(values[best], vectors, np.zeros(len(best)))
+        return self._latest
 
     def kept_weight(self) -> float:
         return math.inf

@@ -7,7 +7,7 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.basis import combinations, lengths
 from opamp._solvers.criterion import Criterion
-from opamp._solvers.reader import ExactRead
+from opamp._solvers.reader import ExactProducts
 from opamp._solvers.solver import Proposal
 from opamp._support.types import Floats
 
@@ -20,10 +20,10 @@ class Pairs:
     vectors: Floats
     products: Floats
     residual_norms: Floats
-    read: ExactRead
+    read: ExactProducts
 
 
-def measure(proposal: Proposal, read: ExactRead, criterion: Criterion) -> Pairs:
+def measure(proposal: Proposal, read: ExactProducts, criterion: Criterion) -> Pairs:
     """Return a proposal's pairs, given an exact read that begins with its vectors."""
     vectors, products = proposal.vectors, read.products[: len(proposal.vectors)]
     if proposal.mixed:

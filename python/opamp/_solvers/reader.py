@@ -12,7 +12,7 @@ from opamp._support.types import Floats
 from opamp._tables.operators import Products
 
 
-class ExactRead(NamedTuple):
+class ExactProducts(NamedTuple):
     """Vectors and their exact products. A table also gives both of its own, in its units."""
 
     vectors: Floats
@@ -103,7 +103,7 @@ class Reader(ABC):
         return products[: len(vectors)]
 
     @abstractmethod
-    def read_exactly(self, vectors: Floats) -> ExactRead:
+    def read_exactly(self, vectors: Floats) -> ExactProducts:
         """Multiply by the caller's entries."""
 
     def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:

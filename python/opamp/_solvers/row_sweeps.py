@@ -10,9 +10,9 @@ from opamp._iterators.recursion import Recursion
 from opamp._matrices.basis import lengths
 from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, ResidualEstimate
 from opamp._solvers.criterion import Criterion
-from opamp._solvers.reader import ExactRead
+from opamp._solvers.reader import ExactProducts
 from opamp._solvers.solver import CHEAP_VECTOR, Block, Method, Proposal, Solver
-from opamp._solvers.stepper import ExactProducts, RowStepper
+from opamp._solvers.stepper import RowStepper
 from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
 
@@ -69,7 +69,7 @@ class RowSweeps(Solver):
         self._latest = Proposal(values, vectors, residual_norms, mixed=True, emerged=emerged)
         return self._latest if keeps_up else None
 
-    def refine(self, read: ExactRead) -> Proposal | None:
+    def refine(self, read: ExactProducts) -> Proposal | None:
         vectors, products = read.vectors, read.products
         values, _, _, residual_norms = _core.rayleigh_ritz(vectors, products)
         if self._reader.on_copy:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from opamp._solvers.reader import ExactRead
+from opamp._solvers.reader import ExactProducts
 from opamp._support.types import Floats
 
 Method: TypeAlias = Literal["opamp", "krylov", "lapack"]
@@ -58,7 +58,7 @@ class Proposal:
 
 
 class Solver(ABC):
-    """Improves pairs, and never decides when to stop. It returns None where it does not suit."""
+    """Improves pairs, and never decides when to stop. It returns None to hand over to Krylov."""
 
     method: Method
     #: The digits that it gains in a pass ÷ those that Lanczos would.
@@ -70,22 +70,23 @@ class Solver(ABC):
     leap = 100.0
     #: The passes to reserve for `complete`.
     owed = 0
+    _latest: Proposal
 
     @abstractmethod
     def start(self, opening: Block) -> Proposal | None:
         """Begin from some vectors."""
 
-    @abstractmethod
     def step(self, goals: Floats, passes: float) -> Proposal | None:
         """Work towards residual norms of `goals`, for one pass or more but not beyond `passes`."""
+        return None
 
-    @abstractmethod
-    def refine(self, read: ExactRead) -> Proposal | None:
+    def refine(self, read: ExactProducts) -> Proposal | None:
         """Take in the exact products of the last proposal's vectors, and of any extra ones."""
+        return None
 
-    @abstractmethod
     def handover(self) -> Block:
         """Return what the next solver should begin from, the best vectors first."""
+        return Block(self._latest.vectors)
 
     def complete(self, proposal: Proposal) -> Proposal:
         """Return the last proposal with its true vectors, if forming them was put off."""

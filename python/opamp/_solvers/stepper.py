@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +9,16 @@ from opamp._iterators.recursion import Recursion
 from opamp._matrices.basis import combinations, inner_products
 from opamp._matrices.stepping import PendingStep
 from opamp._solvers.fused_check import CheckProduct, FusedCheck
+from opamp._solvers.reader import ExactProducts
 from opamp._support.types import Floats, Rows
-
-
-class ExactProducts(NamedTuple):
-    """Orthonormal vectors V, and their exact products in the caller's units."""
-
-    vectors: Floats
-    products: Floats
 
 
 class StepVectors:
     """What one step multiplies: the recursion's `width` vectors x, and then any check vectors.
 
-    Given `exact` products, M x ≈ w MV + Q (x − wV) for a low-precision Q. Only x − wV is
-    multiplied, so the error shrinks with it. A late reply needs the V that it was launched with.
+    Given `exact` products with orthonormal V, in the caller's units, M x ≈ w MV + Q (x − wV) for a
+    low-precision Q. Only x − wV is multiplied, so the error shrinks with it. A late reply needs the
+    V that it was launched with.
     """
 
     def __init__(self, x: Floats, exact: ExactProducts | None, check: CheckProduct | None) -> None:
@@ -65,9 +59,8 @@ class RowStepper:
         sent, rows = step.sent, step.rows
         x, own = step.vectors[: sent.width, rows].copy(order="C"), products[: sent.width]
         if sent.exact is not None:
-            vectors, exact = (part[:, rows].copy(order="C") for part in sent.exact)
-            x += combinations(sent.weights, vectors)
-            own = own + combinations(sent.weights, exact)
+            x += combinations(sent.weights, sent.exact.vectors[:, rows].copy(order="C"))
+            own = own + combinations(sent.weights, sent.exact.products[:, rows].copy(order="C"))
         self.sums[0] += inner_products(x, x)
         self.sums[1] += inner_products(x, np.ascontiguousarray(own)) / self._unit
         self.recursion.land(step, own)

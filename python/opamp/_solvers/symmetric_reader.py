@@ -10,7 +10,7 @@ from opamp import _core
 from opamp._matrices.interface import Approximation, Matrix
 from opamp._matrices.stepping import Stepper
 from opamp._matrices.summary import Summary
-from opamp._solvers.reader import ExactRead, LowPrecisionMatrix, Reader
+from opamp._solvers.reader import ExactProducts, LowPrecisionMatrix, Reader
 from opamp._support.passes import PassCounter
 from opamp._support.types import Floats
 
@@ -79,8 +79,8 @@ class SymmetricReader(Reader):
             return None
         return NarrowCopy(copy, self.summary, self.unit)
 
-    def read_exactly(self, vectors: Floats) -> ExactRead:
-        return ExactRead(vectors, self._multiply(self._exact, vectors))
+    def read_exactly(self, vectors: Floats) -> ExactProducts:
+        return ExactProducts(vectors, self._multiply(self._exact, vectors))
 
     def sweep(self, run: Callable[[_core.Triangle, Floats], Floats]) -> None:
         """Run a compiled pass, which takes the triangle and multiplies the check vectors too."""

@@ -9,7 +9,7 @@ import numpy as np
 from opamp import _core
 from opamp._matrices.basis import combinations, lengths, orthonormal
 from opamp._solvers.contraction import ROUND_ROBIN_PACE, ContractionWatch, implied_strength
-from opamp._solvers.reader import ExactRead
+from opamp._solvers.reader import ExactProducts
 from opamp._solvers.solver import Block, Method, Proposal, Solver
 from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.types import Floats
@@ -37,14 +37,14 @@ class TriangleSweeps(Solver):
         self._sweeper = _core.Sweeper(reader.size, blocks, summary.centre, summary.deviation, width)
         self._watch = ContractionWatch(reader)
         #: What to hand over: the last finite vectors, and the opening until the first refinement.
-        self._latest: list[Block] = []
+        self._last: list[Block] = []
         self._first: list[Block] = []
 
     def start(self, opening: Block) -> Proposal | None:
         reader, root = self._reader, math.sqrt(self._reader.size)
         reader.sweep(partial(self._sweeper.start, opening.vectors * root))
         proposal = self._propose()
-        self._first, self._latest = self._latest, []
+        self._first, self._last = self._last, []
         if proposal is None or not self._watch.suits_start(proposal):
             return None
         outliers = [self._watch.outlier(value) for value in proposal.values]
@@ -74,7 +74,7 @@ class TriangleSweeps(Solver):
                 break
         return self._propose()
 
-    def refine(self, read: ExactRead) -> Proposal | None:
+    def refine(self, read: ExactProducts) -> Proposal | None:
         unmixing = np.asarray(np.linalg.inv(self._mixing), np.float64)
         self._sweeper.anchor(combinations(unmixing * self._reader.unit, read.products))
         # Products from before and after a refinement do not belong to one matrix.
@@ -82,7 +82,7 @@ class TriangleSweeps(Solver):
         return self._propose()
 
     def handover(self) -> Block:
-        blocks = [*self._latest, *self._first]
+        blocks = [*self._last, *self._first]
         vectors = np.concatenate([block.vectors for block in blocks])
         products = np.concatenate([b.products for b in blocks if b.products is not None])
         norms = lengths(vectors)[:, None]
@@ -98,7 +98,7 @@ class TriangleSweeps(Solver):
         values, self._mixing, vectors, residual_norms = _core.rayleigh_ritz(x, products)
         if not math.isfinite(residual_norms.sum()):
             return None
-        self._latest, self._residual_norms = [Block(x, products)], residual_norms
+        self._last, self._residual_norms = [Block(x, products)], residual_norms
         # Without a copy, these are the products that the driver would compute.
         exact = None if self._reader.error else combinations(self._mixing, products)
         return Proposal(values, vectors, residual_norms, exact, emerged=self._watch.emerged)

@@ -10,7 +10,7 @@ from opamp import _core
 from opamp._matrices.basis import combinations, inner_products, lengths
 from opamp._solvers.criterion import ROUNDING
 from opamp._solvers.driver import Solution
-from opamp._solvers.reader import ExactRead
+from opamp._solvers.reader import ExactProducts
 from opamp._solvers.tables.reader import SHARE_OF_FIRST, NormalReader
 from opamp._support.types import Floats
 from opamp._tables.table_operator import TableOperator
@@ -34,7 +34,7 @@ class Triplets(NamedTuple):
     residuals: Floats
 
 
-def products_of(vectors: Floats, read: ExactRead) -> tuple[Floats, Floats, Floats]:
+def products_of(vectors: Floats, read: ExactProducts) -> tuple[Floats, Floats, Floats]:
     """Return vectors that `read` spans, to rounding, and both their products in the table's units.
 
     It overwrites `read.of_table`, since the products on the longer side are a job's largest array.

@@ -9,7 +9,7 @@ import numpy as np
 
 from opamp import _core
 from opamp._matrices.basis import combinations, inner_products, orthonormal
-from opamp._solvers.reader import ExactRead
+from opamp._solvers.reader import ExactProducts
 from opamp._solvers.solver import Block, Method, Proposal, Solver
 from opamp._solvers.tables.reader import NormalReader
 from opamp._support.progress import Report
@@ -59,27 +59,21 @@ class Direct(Solver):
             if values[count - 1] < _GRADED * values[0]:
                 values, vectors = self._by_factor()
         self._values, self._basis = values / reader.unit, np.ascontiguousarray(vectors)
-        self._vectors = self._basis[:count]
+        self._latest = Proposal(self._values[:count], self._basis[:count], np.zeros(count))
 
     def start(self, opening: Block) -> Proposal:
-        return Proposal(self._values[: self._count], self._vectors, np.zeros(self._count))
+        return self._latest
 
-    def step(self, goals: Floats, passes: float) -> None:
-        return None
-
-    def refine(self, read: ExactRead) -> Proposal | None:
+    def refine(self, read: ExactProducts) -> Proposal | None:
         """Take a step of Newton's method, with the float32 decomposition as the inverse."""
         if self.is_final:
             return None
-        values, mixing, vectors, _ = _core.rayleigh_ritz(self._vectors, read.products)
+        values, mixing, vectors, _ = _core.rayleigh_ritz(read.vectors, read.products)
         residuals = combinations(mixing, read.products) - values[:, None] * vectors
         others, gaps = self._basis[self._count :], values[:, None] - self._values[self._count :]
         steps = combinations(inner_products(residuals, others) / gaps, others)
-        self._vectors = orthonormal(vectors + steps)
-        return Proposal(values, self._vectors, np.zeros(self._count))
-
-    def handover(self) -> Block:
-        return Block(self._vectors)
+        self._latest = Proposal(values, orthonormal(vectors + steps), np.zeros(self._count))
+        return self._latest
 
     def kept_weight(self) -> float:
         return math.inf

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from opamp._solvers.criterion import ROUNDING, Criterion
-from opamp._solvers.reader import ExactRead, LowPrecisionMatrix, Reader
+from opamp._solvers.reader import ExactProducts, LowPrecisionMatrix, Reader
 from opamp._solvers.tables.stepper import TableStepper
 from opamp._support.types import Floats
 from opamp._tables.low_precision import LowPrecision
@@ -95,9 +95,9 @@ class NormalReader(Reader):
         """Iterate on a low-precision form of the table from now on."""
         self.use(LowPrecisionNormal(form, self.normal.side, self.unit))
 
-    def read_exactly(self, vectors: Floats) -> ExactRead:
+    def read_exactly(self, vectors: Floats) -> ExactProducts:
         both = self.normal.products(vectors, forward=True)
-        return ExactRead(vectors, both.transposed / self.unit, both)
+        return ExactProducts(vectors, both.transposed / self.unit, both)
 
     def run_blocks(self, stepper: TableStepper, blocks: list[slice]) -> None:
         """Sweep once over the rows of the fastest form."""

@@ -9,7 +9,8 @@ import numpy as np
 from opamp._iterators.table_recursion import TableRecursion
 from opamp._matrices.basis import combinations
 from opamp._solvers.fused_check import FusedCheck
-from opamp._solvers.stepper import ExactProducts, StepVectors
+from opamp._solvers.reader import ExactProducts
+from opamp._solvers.stepper import StepVectors
 from opamp._support.types import Floats
 from opamp._tables.operators import Products
 

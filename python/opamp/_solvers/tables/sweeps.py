@@ -17,9 +17,8 @@ from opamp._solvers.contraction import (
     ResidualEstimate,
     implied_strength,
 )
-from opamp._solvers.reader import ExactRead
+from opamp._solvers.reader import ExactProducts
 from opamp._solvers.solver import BASIS_BYTES, Block, Method, Proposal, Solver
-from opamp._solvers.stepper import ExactProducts
 from opamp._solvers.tables.components import products_of
 from opamp._solvers.tables.reader import NormalReader
 from opamp._solvers.tables.stepper import TableStepper
@@ -97,7 +96,7 @@ class TableSweeps(Solver):
         keeps_up = self._watch.keeps_up(proposal.values.tolist(), proposal.residual_norms.tolist())
         return proposal if keeps_up else None
 
-    def refine(self, read: ExactRead) -> Proposal | None:
+    def refine(self, read: ExactProducts) -> Proposal | None:
         self._handed = Block(read.vectors, read.products)
         values, _, vectors, norms = _core.rayleigh_ritz(read.vectors, read.products)
         if self._reader.on_copy:
