@@ -225,3 +225,10 @@ def test_workers_outlive_the_coordinator(folder):
     assert [str(seen[rank]) for rank in (1, 2)] == [
         "rank 0, which coordinates the job, has died"
     ] * 2
+
+
+def test_passes_count_every_row_that_a_worker_multiplied(tmp_path):
+    seen = scenario("counted_rows", 3, tmp_path)
+    pair, rows = seen[0][0], sum(count for _, count in seen.values())
+    assert pair.workers[0].late_replies > 0
+    assert pair.passes == rows / len(pair.vector)

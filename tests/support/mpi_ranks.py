@@ -203,6 +203,19 @@ def one_slow(comm):
     return opamp.mpi.leading_eigenpair(rows if comm.rank == 1 else own(comm, spiked()))
 
 
+def counted_rows(comm):
+    """Return the result, and how many rows this rank multiplied. Rank 1 is late."""
+    heights = []
+
+    class Counted(Hooked):
+        def row_product(self, vector, rows):
+            heights.append(len(product := super().row_product(vector, rows)))
+            return product
+
+    rows = own(comm, spiked(), lambda r: Counted(r, lambda _: time.sleep(0.008 * (comm.rank == 1))))
+    return opamp.mpi.leading_eigenpair(rows, deadline=0.002), sum(heights)
+
+
 class Predicted(SphereEstimate):
     """Follows state evolution: a row launched at overlap r is λrθ + N(0, 1), whenever it lands."""
 
