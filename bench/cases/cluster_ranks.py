@@ -27,7 +27,7 @@ from opamp._cluster.matrix import ClusterMatrix
 from opamp._jobs.eigenpairs import EigenSearch
 from opamp._jobs.outcome import Outcome
 from opamp._solvers import planner as matrix_planner
-from opamp._solvers.tables import routes, search
+from opamp._solvers.tables import planner
 
 Floats = NDArray[np.float64]
 
@@ -175,8 +175,8 @@ def table_passes(options: argparse.Namespace) -> dict[str, Any]:
 def sweeps_on_one_machine(table: Floats) -> Any:
     """For ten components one machine would choose Krylov steps, which take more passes."""
     with (
-        mock.patch.multiple(routes, _SHORTEST_SWEEP_SECONDS=0, _SWEEP_COST=np.inf),
-        mock.patch.object(search, "suits_direct", return_value=False),
+        mock.patch.multiple(planner, _SHORTEST_SWEEP_SECONDS=0, _SWEEP_COST=np.inf),
+        mock.patch.object(planner, "_allows_gram", return_value=False),
     ):
         return opamp.pca(table, COMPONENTS, narrow_copy=False)
 
