@@ -49,15 +49,16 @@ class Reader(ABC):
         What a value here is multiplied by to be the caller's. It is negative for the lowest pairs.
     centre, deviation
         The mean and the standard deviation of the eigenvalues.
-    fastest
-        What most passes read: the low-precision form if `on_copy`, and otherwise the entries.
+    fastest, error
+        What most passes read, which is the low-precision form if `on_copy` and otherwise the
+        entries, and the expected error in its product with a unit vector.
     probe_products
         The products with random vectors from which `unit` was estimated, if it is only an estimate.
     refine_delay
         Pairs that converge quickly are refined at this share of the solver's usual residual norm.
     """
 
-    refine_delay = 1.0
+    refine_delay, _error_of_mirroring = 1.0, 0.0
     probe_products: Floats | None = None
 
     def __init__(
@@ -74,20 +75,17 @@ class Reader(ABC):
     def passes(self) -> float:
         return (self.matrix.counter or self._counter).count
 
-    @property
-    def error(self) -> float:
-        """The expected error in the fastest product with a unit vector."""
-        return 0.0 if self._copy is None else self._copy.error
-
     def use(self, copy: LowPrecisionMatrix | None) -> None:
         """Iterate on a low-precision form from now on, or on the entries."""
         self._copy, self.on_copy = copy, copy is not None
         self.fastest = self._mirrored if copy is None else copy.matrix
+        self.error = self._error_of_mirroring + (0.0 if copy is None else copy.error)
 
     def aim_at(self, values: Floats) -> None:
         """Note the eigenvalues that are sought."""
         if self._copy is not None:
             self._copy.aim_at(values)
+            self.error = self._error_of_mirroring + self._copy.error
 
     def shift_bound(self, value: float) -> float:
         """Return how far low precision can move an eigenvalue of about this size."""
@@ -106,7 +104,6 @@ class Reader(ABC):
     def read_exactly(self, vectors: Floats) -> ExactProducts:
         """Multiply by the caller's entries."""
 
+    @abstractmethod
     def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:
-        products = matrix.multiply_all(vectors)
-        products /= self.unit
-        return products
+        """Return the products in the reader's units, and see that the passes are counted."""

@@ -60,12 +60,9 @@ class SymmetricReader(Reader):
         self._exact = self._mirrored if symmetric else matrix
         if summary.scale_is_sampled:
             self.probe_products = summary.products / unit
-        if copy is not None:
-            self.use(NarrowCopy(copy, summary, unit))
-
-    @property
-    def error(self) -> float:
-        return super().error + (0.0 if self._exact is self._mirrored else self.summary.asymmetry)
+        if self._exact is not self._mirrored:
+            self._error_of_mirroring = summary.asymmetry
+        self.use(None if copy is None else NarrowCopy(copy, summary, unit))
 
     @cached_property
     def compiled(self) -> _core.Product | None:
@@ -85,7 +82,7 @@ class SymmetricReader(Reader):
     def sweep(self, run: Callable[[_core.Triangle, Floats], Floats]) -> None:
         """Run a compiled pass, which takes the triangle and multiplies the check vectors too."""
         assert self.fastest.triangle is not None
-        self.count(1)
+        self._counter.add(1)
         if (check := self.fused_check.lanczos) is None:
             run(self.fastest.triangle, np.empty((0, self.size)))
         else:
@@ -108,5 +105,7 @@ class SymmetricReader(Reader):
         return entries
 
     def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:
-        self.count(matrix.passes_for(len(vectors)))
-        return super()._multiply(matrix, vectors)
+        self._counter.add(matrix.passes_for(len(vectors)))
+        products = matrix.multiply_all(vectors)
+        products /= self.unit
+        return products

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from opamp._matrices.interface import Matrix
 from opamp._solvers.criterion import ROUNDING, Criterion
 from opamp._solvers.reader import ExactProducts, LowPrecisionMatrix, Reader
 from opamp._solvers.tables.stepper import TableStepper
@@ -77,7 +78,7 @@ class LowPrecisionNormal(LowPrecisionMatrix):
 
 
 class NormalReader(Reader):
-    """Reads the normal matrix of a table whose squared norm is `trace`. Its executor counts."""
+    """Reads the normal matrix of a table whose squared norm is `trace`."""
 
     fastest: Normal
     # An exact read costs eight in low precision, and three more of those double what it gains.
@@ -103,3 +104,7 @@ class NormalReader(Reader):
         """Sweep once over the rows of the fastest form."""
         self.fastest.table.sweep(stepper, blocks)
         self.fused_check.stop_if_done()
+
+    def _multiply(self, matrix: Matrix, vectors: Floats) -> Floats:
+        """The table's executor counts the pass."""
+        return matrix.multiply_all(vectors) / self.unit
