@@ -12,6 +12,7 @@ TEN_STRENGTHS = tuple(np.linspace(6, 1.5, 10))
 # Each allele's frequency differs between populations by about this share of its variance, as
 # between those of a continent and its neighbours.
 DIFFERENTIATION = 0.02
+CELLS_AT_ONCE = 10_000
 
 
 def spiked(shape: tuple[int, int], seed: int, strengths: tuple[float, ...]) -> Floats:
@@ -71,3 +72,33 @@ def write_genotypes(stem: Path, shape: tuple[int, int], seed: int, populations: 
     stem.with_suffix(".bim").write_text("".join(f"1 s{j} 0 {j + 1} A C\n" for j in range(sites)))
     stem.with_suffix(".fam").write_text("".join(f"p{i} p{i} 0 0 0 -9\n" for i in range(samples)))
     return stem.with_suffix(".bed")
+
+
+def write_cells(path: Path, shape: tuple[int, int], seed: int, types: int = 25) -> Path:
+    """Write an `.h5ad` of float32 counts, 4% filled, with uneven depths and genes."""
+    import anndata
+    import h5py
+
+    rng, (cells, genes) = np.random.default_rng(seed), shape
+    marks = rng.standard_normal((types, genes)) * (rng.random((types, genes)) < 0.08)
+    rates = rng.lognormal(0, 1.4, genes) * np.exp(marks * np.linspace(1.5, 0.4, types)[:, None])
+    rates *= 0.048 / rates.mean()
+    names = {"obs": {"obs_names": [f"cell{at}" for at in range(cells)]}}
+    anndata.AnnData(**names, var={"var_names": [f"gene{at}" for at in range(genes)]}).write_h5ad(path)
+    with h5py.File(path, "r+") as file:
+        for top in range(0, cells, CELLS_AT_ONCE):
+            kinds = rng.integers(types, size=min(CELLS_AT_ONCE, cells - top))
+            totals = rng.poisson(rates.sum(axis=1)[kinds] * rng.lognormal(0, 0.3, len(kinds)))
+            # A cell's molecules are drawn one by one, which takes no time for the zeros.
+            rows, columns = np.repeat(np.arange(len(kinds)), totals), np.empty(totals.sum(), int)
+            for kind, own in enumerate(rates):
+                mine = kinds[rows] == kind
+                columns[mine] = rng.choice(genes, mine.sum(), p=own / own.sum())
+            ones = np.ones(len(rows), np.float32)
+            band = sparse.csr_matrix((ones, (rows, columns)), (len(kinds), genes))
+            if top == 0:
+                growing = {"indptr_dtype": np.int64}
+                anndata.io.write_elem(file, "X", band, dataset_kwargs=growing)
+            else:
+                anndata.io.sparse_dataset(file["X"]).append(band)
+    return path

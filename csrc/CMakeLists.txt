@@ -21,6 +21,7 @@ add_library(opamp STATIC
   src/tables/narrow_table.cpp
   src/tables/sparse_gram.cpp
   src/tables/sparse_table.cpp
+  src/tables/sparse_take.cpp
   src/team.cpp
   src/trace.cpp
   src/views.cpp)

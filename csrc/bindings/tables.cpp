@@ -6,6 +6,7 @@
 #include "../src/tables/genotype_table.hpp"
 #include "../src/tables/narrow_table.hpp"
 #include "../src/tables/sparse_gram.hpp"
+#include "../src/tables/sparse_take.hpp"
 #include "arrays.hpp"
 
 namespace opamp::bindings {
@@ -142,13 +143,35 @@ py::array take_genotype_samples(const py::array& packed, const py::array& sample
                               [&](std::uint8_t* out) { take_samples(view, chosen, count, out); });
 }
 
+// The values and the indices are `room` long, of which the last start says how many are used.
+py::tuple take_stored(const py::array& values, const py::array& indices, const py::array& starts,
+                      Index columns, const py::array& rows, const MaybeArray& new_columns,
+                      Index room) {
+  return with_sparse_rows(values, indices, starts, columns, [&](const auto& view) -> py::tuple {
+    using I = std::decay_t<decltype(*view.indices)>;
+    const Index count = rows.size(), *chosen = vector_data<Index>(rows, count, "rows");
+    const I* renumbered = new_columns ? vector_data<I>(*new_columns, columns, "columns") : nullptr;
+    py::array new_values(values.dtype(), std::vector<Index>{room});
+    py::array_t<I> new_indices(room), new_starts(count + 1);
+    const SparseOut<I> out = {static_cast<char*>(new_values.mutable_data()),
+                              new_indices.mutable_data(), new_starts.mutable_data()};
+    {
+      const WithoutGil released;
+      take_sparse(view, chosen, count, renumbered, room, out);
+    }
+    return py::make_tuple(new_values, new_indices, new_starts);
+  });
+}
+
+// `by_column` holds the columns' scales, and then the two vectors of the correction.
 py::array gram_stored(const py::array& values, const py::array& indices, const py::array& starts,
-                      Index columns, const py::array& row_scales, const py::array& column_scales) {
+                      Index columns, const py::array& row_scales, const py::array& by_column) {
   return with_sparse_rows(values, indices, starts, columns, [&](const auto& view) {
     const double* by_row = vector_data(row_scales, view.rows, "row_scales");
-    const double* by_column = vector_data(column_scales, columns, "column_scales");
-    return filled({columns, columns},
-                  [&](double* out) { gram_sparse(view, by_row, by_column, out); });
+    const Dense<double> given = vectors_view(by_column, 3, columns, "by_column");
+    return filled({columns, columns}, [&](double* out) {
+      gram_sparse(view, {by_row, given.row(0), given.row(1), given.row(2)}, out);
+    });
   });
 }
 
@@ -168,6 +191,7 @@ void bind_tables(py::module_& module) {
       .def("steps", [](const NarrowTable& self) { return Doubles(self.rows(), self.steps()); });
   module.def("tally_dense", &tally_entries);
   module.def("tally_sparse", &tally_stored);
+  module.def("take_sparse", &take_stored);
   module.def("gram_sparse", &gram_stored);
   module.def("count_genotypes", &count_codes);
   module.def("take_samples", &take_genotype_samples);

@@ -65,9 +65,19 @@ def gram_sparse(
     starts: NDArray[Any],
     columns: int,
     row_scales: Floats,
-    column_scales: Floats,
+    by_column: Floats,
     /,
 ) -> Floats: ...
+def take_sparse(
+    values: NDArray[Any],
+    indices: NDArray[Any],
+    starts: NDArray[Any],
+    columns: int,
+    rows: NDArray[Any],
+    new_columns: NDArray[Any] | None,
+    room: int,
+    /,
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]: ...
 def take_samples(packed: NDArray[Any], samples: NDArray[Any], /) -> NDArray[Any]: ...
 def count_genotypes(packed: NDArray[Any], samples: int, /) -> Floats: ...
 def tally_mixture(

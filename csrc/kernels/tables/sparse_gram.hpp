@@ -13,6 +13,9 @@ constexpr int kGramVectors = 8;
 inline void add_tile_rows(const double* tile, const std::int32_t* rows, const double* weights,
                           Index count, Index width, double* out) {
   constexpr Index kWidth = kGramVectors * kLanes<double>;
+  // The Gram matrix is seldom in a cache, and is not needed until the end.
+  OPAMP_UNROLL for (int v = 0; v < kGramVectors; ++v) prefetch<3>(out, v * kVectorBytes);
+  prefetch<3>(out, kGramVectors * kVectorBytes - 1);
   Vector<double> sums[kGramVectors] = {};
   for (Index k = 0; k < count; ++k) {
     const double* row = tile + rows[k] * kWidth;

@@ -1,9 +1,9 @@
 // Choose samples of packed genotypes without decoding them. Neighbours move together, as bits.
+#include <algorithm>
 #include <cstring>
 #include <stdexcept>
 #include <vector>
 
-#include "../team.hpp"
 #include "genotype_table.hpp"
 
 namespace opamp {
@@ -58,19 +58,12 @@ void take_samples(const Dense<std::uint8_t>& packed, const Index* samples, Index
   const std::vector<Run> runs =
       runs_of(samples, count, packed.columns * kernels::kGenotypesPerByte);
   const Index bytes = (count + kernels::kGenotypesPerByte - 1) / kernels::kGenotypesPerByte;
-  const Index padding = 64;  // a spare word, and no cache line shared between threads
-  const Index room = packed.columns + bytes + 2 * padding;
-  const int threads = threads_for(packed.rows * Index(runs.size() * sizeof(Run)));
-  std::vector<std::uint8_t> buffers(threads * room);
-  run_team(threads, [&](Member member) {
-    std::uint8_t *from = buffers.data() + member.rank * room, *to = from + packed.columns + padding;
-    const Span share = member.share({0, packed.rows});
-    for (Index row = share.begin; row < share.end && !member.interrupted(); ++row) {
-      std::copy_n(packed.row(row), packed.columns, from);
-      copy_runs(runs, from, to);
-      std::copy_n(to, bytes, out + row * bytes);
-    }
-  });
+  std::vector<std::uint8_t> from(packed.columns + sizeof(Word)), to(bytes + sizeof(Word));
+  for (Index row = 0; row < packed.rows; ++row) {
+    std::copy_n(packed.row(row), packed.columns, from.data());
+    copy_runs(runs, from.data(), to.data());
+    std::copy_n(to.data(), bytes, out + row * bytes);
+  }
 }
 
 }  // namespace opamp

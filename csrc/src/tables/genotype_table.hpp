@@ -24,8 +24,8 @@ class GenotypeTable final : public Table {
 // Writes how often each site has each code, kLevelsPerSite to a site.
 void count_genotypes(const Dense<std::uint8_t>& packed, Index samples, double* counts);
 
-// Packs `count` chosen samples of each site anew, into ⌈count / 4⌉ bytes. Throws
-// std::invalid_argument on a sample that the bytes do not hold.
+// Packs `count` chosen samples of each site anew, into ⌈count / 4⌉ bytes, on the calling thread.
+// Throws std::invalid_argument on a sample that the bytes do not hold.
 void take_samples(const Dense<std::uint8_t>& packed, const Index* samples, Index count,
                   std::uint8_t* out);
 

@@ -86,9 +86,9 @@ void add_tile(const ByColumns<I>& block, Span columns, Index size, double* tile,
 }
 
 // Copies the lower triangle to the upper one, in squares that stay in the first cache.
-void mirror(double* gram, Index size) {
+void mirror(double* gram, Index size, Member member) {
   constexpr Index kSide = 32;
-  for (Index top = 0; top < size; top += kSide) {
+  for (Index top = member.rank * kSide; top < size; top += member.team_size * kSide) {
     for (Index left = top; left < size; left += kSide) {
       for (Index i = top; i < std::min(top + kSide, size); ++i) {
         for (Index j = std::max(left, i + 1); j < std::min(left + kSide, size); ++j)
@@ -101,8 +101,7 @@ void mirror(double* gram, Index size) {
 }  // namespace
 
 template <class I>
-void gram_sparse(const SparseRows<I>& stored, const double* row_scales, const double* column_scales,
-                 double* gram) {
+void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gram) {
   check_structure(stored);
   const Index size = stored.columns, width = kernels::tables().gram.width;
   const Index height = kTileBytes / (width * Index{sizeof(double)});
@@ -120,10 +119,17 @@ void gram_sparse(const SparseRows<I>& stored, const double* row_scales, const do
     blocks.emplace_back(stored, most_entries);
     tiles.emplace_back(height * width);
   }
-  std::fill_n(gram, size * size, 0.0);
+  Barrier barrier;
   run_team(threads, [&](Member member) {
+    const Span own = member.share_triangle(size, 1);
+    for (Index i = own.begin; i < own.end; ++i) {
+      // A tile also adds to the upper part of its square on the diagonal.
+      for (Index j = 0; j < std::min(i + width, size); ++j)
+        gram[i * size + j] = -(terms.first[i] * terms.second[j] + terms.second[i] * terms.first[j]);
+    }
+    barrier.wait(member);
     for (Index top = 0; top < stored.rows && !member.interrupted(); top += height) {
-      blocks[member.rank].sort(block_at(top), row_scales, column_scales);
+      blocks[member.rank].sort(block_at(top), terms.row_scales, terms.column_scales);
       for (Index left = 0; left < size; left += width) {
         // Later tiles have fewer columns below them, so the threads take turns there and back.
         const Index turn = left / width % (2 * member.team_size);
@@ -132,11 +138,12 @@ void gram_sparse(const SparseRows<I>& stored, const double* row_scales, const do
                  tiles[member.rank].data(), gram);
       }
     }
+    barrier.wait(member);
+    mirror(gram, size, member);
   });
-  mirror(gram, size);
 }
 
-template void gram_sparse(const SparseRows<std::int32_t>&, const double*, const double*, double*);
-template void gram_sparse(const SparseRows<std::int64_t>&, const double*, const double*, double*);
+template void gram_sparse(const SparseRows<std::int32_t>&, const GramTerms&, double*);
+template void gram_sparse(const SparseRows<std::int64_t>&, const GramTerms&, double*);
 
 }  // namespace opamp

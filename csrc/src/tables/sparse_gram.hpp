@@ -5,10 +5,17 @@
 
 namespace opamp {
 
-// Writes the columns × columns matrix SᵀS, where S holds each stored entry times its row's and its
-// column's scale. Any number of threads gives the same bits. Throws as `SparseTable` does.
+// S holds each stored entry times its row's and its column's scale.
+struct GramTerms {
+  const double* row_scales;
+  const double* column_scales;
+  const double* first;
+  const double* second;
+};
+
+// Writes SᵀS − first secondᵀ − second firstᵀ, by which centring can be expressed. Any number of
+// threads gives the same bits. Throws as `SparseTable` does.
 template <class I>
-void gram_sparse(const SparseRows<I>& stored, const double* row_scales, const double* column_scales,
-                 double* gram);
+void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gram);
 
 }  // namespace opamp

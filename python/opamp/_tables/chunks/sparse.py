@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from opamp import _core
 from opamp._matrices.sparse import SparseMatrix
 from opamp._support import costs
-from opamp._support.rows import count_rows
+from opamp._support.rows import count_rows, positions_of
 from opamp._support.types import Floats, Indices, Rows
 from opamp._support.vectors import norm
 from opamp._tables.chunks.chunk import Chunk, EntryMap, Test
@@ -21,6 +21,9 @@ from opamp._tables.low_precision import LowPrecision, with_exact_entries
 from opamp._tables.operators import RowOperator, scale_features
 from opamp._tables.standardisation import ColumnSums, Standardisation
 from opamp._tables.traits import Traits
+
+#: The values, the indices and the starts.
+Arrays: TypeAlias = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
 
 # With sums in float32, a product errs by under this share.
 _FLOAT_ROUNDING = 2e-6
@@ -44,7 +47,7 @@ class SparseChunk(Chunk):
 
     def __init__(
         self,
-        arrays: tuple[NDArray[Any], NDArray[Any], NDArray[Any]],
+        arrays: Arrays,
         shape: tuple[int, int],
         *,
         by_features: bool,
@@ -70,9 +73,11 @@ class SparseChunk(Chunk):
 
     def take(self, samples: Rows, features: Rows) -> Chunk:
         rows, columns = (features, samples) if self.traits.by_features else (samples, features)
-        arrays = self._run(rows) if isinstance(rows, slice) else _arrays(self._csr()[rows])
-        if not isinstance(columns, slice) or count_rows(columns) < self._width:
-            arrays = _arrays(self._csr(arrays)[:, columns])
+        is_whole = isinstance(columns, slice) and count_rows(columns) == self._width
+        if is_whole and isinstance(rows, slice):
+            arrays = self._run(rows)
+        else:
+            arrays = self._taken(np.ascontiguousarray(positions_of(rows)), None if is_whole else positions_of(columns))
         return SparseChunk(
             arrays,
             (count_rows(samples), count_rows(features)),
@@ -147,16 +152,13 @@ class SparseChunk(Chunk):
             values = merged._mapped(_fill, (), (how.fills,), self._background, np.float64)
             chunk = merged._with_values(values, self._background)
         shifts, ones = (how.centres - self._background) * how.multipliers, np.ones(self.shape[0])
-        by_features = self.traits.by_features
-        scales = (how.multipliers, ones) if by_features else (ones, how.multipliers)
-        gram = _core.gram_sparse(*chunk._arguments, *scales)
         # For stored rows S and centres l mᵀ, (S − l mᵀ)ᵀ(S − l mᵀ) = SᵀS − h mᵀ − m hᵀ.
-        left, right = (shifts, ones) if by_features else (ones, shifts)
+        both = ((how.multipliers, shifts), (ones, ones))
+        (row_scales, left), (column_scales, right) = both if self.traits.by_features else both[::-1]
         uncentred = chunk.operator(Standardisation(self._background, how.multipliers, None))
         half = uncentred.rmatmat(left[None])[0] - np.square(left).sum() / 2 * right
-        for row, own_half, own_right in zip(gram, half, right, strict=True):
-            row -= own_half * right + own_right * half
-        return gram
+        by_column = np.stack([column_scales, half, right])
+        return _core.gram_sparse(*chunk._arguments, row_scales, by_column)
 
     def squared(self, how: Standardisation) -> RowOperator:
         # An unstored entry's square is the background of its whole feature.
@@ -262,7 +264,7 @@ class SparseChunk(Chunk):
     def _with_values(self, values: NDArray[Any], background: Floats | None) -> SparseChunk:
         return self._like((values, self._indices, self._starts), background)
 
-    def _like(self, arrays: Any, background: Floats | None) -> SparseChunk:
+    def _like(self, arrays: Arrays, background: Floats | None) -> SparseChunk:
         layout = {"by_features": self.traits.by_features, "distinct": True}
         return SparseChunk(arrays, self.shape, background=background, **layout)
 
@@ -276,7 +278,22 @@ class SparseChunk(Chunk):
             csr = SparseMatrix(csr).csr
         return self._like(_arrays(csr), self._background)
 
-    def _run(self, rows: slice | None = None) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    def _taken(self, rows: Indices, columns: Indices | None) -> Arrays:
+        """Return the arrays of some stored rows and columns, or of all the columns for None."""
+        room, new_columns = int(np.diff(self._run()[2])[rows].sum(dtype=np.int64)), None
+        if columns is not None:
+            new_columns = np.full(self._width, -1, self._indices.dtype)
+            new_columns[columns] = np.arange(len(columns))
+        # The kernel gives each column one new place, and keeps the indices' type.
+        repeats = new_columns is not None and (new_columns >= 0).sum() <= new_columns.max()
+        if repeats or room > np.iinfo(self._indices.dtype).max:
+            return _arrays(self._csr()[rows][:, slice(None) if columns is None else columns])
+        values, indices, starts = _core.take_sparse(*self._arguments, rows, new_columns, room)
+        for array in (values, indices):
+            array.resize(starts[-1], refcheck=False)
+        return values, indices, starts
+
+    def _run(self, rows: slice | None = None) -> Arrays:
         """Return the arrays of some stored rows. SciPy's own slices would copy them."""
         starts = self._starts if rows is None else self._starts[rows.start : rows.stop + 1]
         if starts[0] < 0 or starts[-1] > len(self._indices) or (np.diff(starts) < 0).any():
@@ -284,7 +301,7 @@ class SparseChunk(Chunk):
         stored = slice(starts[0], starts[-1])
         return self._values[stored], self._indices[stored], starts - starts[0]
 
-    def _csr(self, arrays: Any = None) -> Any:
+    def _csr(self, arrays: Arrays | None = None) -> Any:
         """Return stored rows for SciPy, which would crash on an index outside the shape."""
         from scipy import sparse
 
@@ -300,7 +317,7 @@ class SparseChunk(Chunk):
         return ValueError(f"table is a sparse matrix whose arrays do not fit {self.shape}")
 
 
-def _arrays(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def _arrays(matrix: Any) -> Arrays:
     index_type = np.result_type(matrix.indices, matrix.indptr, np.int32)
     indices, starts = (
         np.require(part, index_type, ["C", "A"]) for part in (matrix.indices, matrix.indptr)
