@@ -8,6 +8,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import store
@@ -27,6 +28,9 @@ WRITERS: dict[str, Callable[[store.Results], str]] = {
     "bayes": pca_tables.bayes,
     "plink": pca_tables.plink,
     "pca-memory": pca_tables.memory,
+    "streaming-machine": partial(other_tables.own_machine, "streaming"),
+    "streaming-cells": pca_tables.cells,
+    "streaming-routes": pca_tables.routes,
     "eigenpairs": solver_tables.eigenpairs,
     "base-peers": solver_tables.base_peers,
     "losses": solver_tables.losses,
@@ -39,7 +43,7 @@ WRITERS: dict[str, Callable[[store.Results], str]] = {
     "crowding": other_tables.crowding,
     "import-time": other_tables.import_time,
     "stragglers": other_tables.stragglers,
-    "cluster-machine": other_tables.cluster_machine,
+    "cluster-machine": partial(other_tables.own_machine, "cluster"),
     "cluster-costs": other_tables.cluster_costs,
 }
 

@@ -2,7 +2,7 @@
 
 A record carries its own date and versions, since cases can be run again one by one. A timed case
 has "draws", one for each matrix, which map each entrant to its "seconds", one for each round.
-The cluster suite has a page of its own, so its records name their machine, which may be another.
+The streaming and cluster suites' records name their own machine, which may be another.
 """
 
 import json
@@ -15,7 +15,7 @@ Results = dict[str, Any]
 
 LATEST = Path(__file__).resolve().parent / "results" / "latest.json"
 SHRUNK = LATEST.with_name("shrunk.json")
-SELF_CONTAINED = "cluster"
+SELF_CONTAINED = {"streaming", "cluster"}
 
 # An object with none inside it. It goes on one line, which keeps the file and its diffs short.
 _INNERMOST = re.compile(r"\{[^{}]*\}")
@@ -39,7 +39,7 @@ def resume(path: Path, machine: dict[str, Any], suites: set[str] | None) -> Resu
     """Return the results that a run of some `suites` adds to. A whole run replaces any."""
     if path.exists():
         results = load(path)
-        if results["machine"] == machine or suites == {SELF_CONTAINED}:
+        if results["machine"] == machine or (suites and suites <= SELF_CONTAINED):
             return results
         if suites is not None:
             raise SystemExit(

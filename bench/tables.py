@@ -84,7 +84,9 @@ def write_cells(path: Path, shape: tuple[int, int], seed: int, types: int = 25) 
     rates = rng.lognormal(0, 1.4, genes) * np.exp(marks * np.linspace(1.5, 0.4, types)[:, None])
     rates *= 0.048 / rates.mean()
     names = {"obs": {"obs_names": [f"cell{at}" for at in range(cells)]}}
-    anndata.AnnData(**names, var={"var_names": [f"gene{at}" for at in range(genes)]}).write_h5ad(path)
+    anndata.AnnData(**names, var={"var_names": [f"gene{at}" for at in range(genes)]}).write_h5ad(
+        path
+    )
     with h5py.File(path, "r+") as file:
         for top in range(0, cells, CELLS_AT_ONCE):
             kinds = rng.integers(types, size=min(CELLS_AT_ONCE, cells - top))
@@ -101,4 +103,19 @@ def write_cells(path: Path, shape: tuple[int, int], seed: int, types: int = 25) 
                 anndata.io.write_elem(file, "X", band, dataset_kwargs=growing)
             else:
                 anndata.io.sparse_dataset(file["X"]).append(band)
+    return path
+
+
+def repeat_cells(source: Path, path: Path, times: int) -> Path:
+    """Write an `.h5ad` that has another's cells so many times, under new names."""
+    import anndata
+    import h5py
+
+    once = anndata.read_h5ad(source)
+    names = {"obs_names": [f"cell{at}" for at in range(times * once.n_obs)]}
+    anndata.AnnData(obs=names, var=once.var).write_h5ad(path)
+    with h5py.File(path, "r+") as file:
+        anndata.io.write_elem(file, "X", once.X, dataset_kwargs={"indptr_dtype": np.int64})
+        for _ in range(times - 1):
+            anndata.io.sparse_dataset(file["X"]).append(once.X)
     return path

@@ -12,6 +12,7 @@ from cases import (
     memory,
     pca,
     products,
+    streaming,
 )
 
 SUITES = {
@@ -22,6 +23,7 @@ SUITES = {
     "pca": pca.CASES,
     "plink": pca.PLINK_CASES,
     "pca-memory": pca.MEMORY_CASES,
+    "streaming": streaming.CASES,
     "bayes": bayes.CASES,
     "products": products.CASES,
     "general": general.CASES,

@@ -19,12 +19,14 @@ def _paragraph(text: str) -> str:
 
 
 def machine(results: Results) -> str:
-    records = [record for record in results["cases"].values() if record["suite"] != SELF_CONTAINED]
+    records = [
+        record for record in results["cases"].values() if record["suite"] not in SELF_CONTAINED
+    ]
     return _describe_run(results["machine"], records)
 
 
-def cluster_machine(results: Results) -> str:
-    records = suite(results, SELF_CONTAINED)
+def own_machine(name: str, results: Results) -> str:
+    records = suite(results, name)
     machines = {str(record["machine"]): record["machine"] for record in records}.values()
     return "\n\n".join(
         _describe_run(hardware, [record for record in records if record["machine"] == hardware])

@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from reporting.markdown import table
+from reporting.markdown import ABSENT, table
 from reporting.spreads import correct_entrants, facts, median_seconds, ratios, spread, suite
 from store import Record, Results
 
@@ -84,3 +84,42 @@ def memory(results: Results) -> str:
             row["Whole time ÷ passes, ms"] = f"{record['ms_a_pass']:.1f}"
         rows.append(row)
     return table(rows)
+
+
+def cells(results: Results) -> str:
+    rows = []
+    for record in (results["cases"][name] for name in ("cells", "cells-ten-times")):
+        first = next(iter(record["draws"][0]))
+        rows += [
+            {
+                "Job": name,
+                "Seconds": median_seconds(record, name),
+                "÷ the row above": ABSENT if name == first else spread(ratios(record, name, first)),
+                "Peak, MB": f"{entry['peak_mb']:,}",
+            }
+            for name, entry in record["draws"][0].items()
+        ]
+    return table(rows)
+
+
+def routes(results: Results) -> str:
+    names = {"opamp": "sweeps", "krylov": "Krylov", "lapack": "Gram"}
+
+    def cell(record: Record, name: str) -> str:
+        entry = record["draws"][0][name]
+        over = "" if entry["converged"] else "over "
+        return f"{over}{median_seconds(record, name)} ({entry['passes']:.0f})"
+
+    return table(
+        [
+            {
+                "Shape": " × ".join(f"{side:,}" for side in record["shape"]),
+                "k": record["k"],
+                "A bare read": median_seconds(record, "read"),
+                **{name[0].upper() + name[1:]: cell(record, name) for name in names.values()},
+                "Planned": names[record["draws"][0]["planned"]["method"]],
+            }
+            for record in suite(results, "streaming")
+            if "k" in record
+        ]
+    )

@@ -97,6 +97,8 @@ def _source_of(table: Any) -> Source:
         raise ValueError("a Table cannot be transposed; open its source with transpose=True")
     if _is(table, "dask.array", "Array"):
         return _of_dask(table)
+    if _is(table, "h5py", "Dataset") and not table:
+        raise ValueError("table is a dataset whose HDF5 file is closed; open the file again")
     if _is(table, "h5py", "Dataset") or _is(table, "zarr", "Array"):
         blocks = table.chunks or (1, *table.shape[1:])
         return _sliced(table, blocks, byte_seconds_of(table), _stamps_of(table))
@@ -164,8 +166,6 @@ def _of_large_map(table: Any, nbytes: int, *, by_features: bool) -> Source:
 def _stamps_of(array: Any) -> list[Stamp]:
     """Stamp the file or the folder of an HDF5 or Zarr array that is open only for reading."""
     if _is(array, "h5py", "Dataset"):
-        if not array:
-            raise ValueError("table is a dataset whose HDF5 file is closed; open the file again")
         path = array.file.filename if array.file.mode == "r" else ""
     else:
         root = getattr(array.store, "root", None) or getattr(array.store, "path", None)

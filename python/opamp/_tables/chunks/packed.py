@@ -54,7 +54,9 @@ class PackedChunk(Chunk):
             used = slice(samples.start // SAMPLES_PER_BYTE, bytes_per_site(samples.stop))
             packed = self._packed[features, used]
         else:
-            packed = _core.take_samples(self._packed[features], np.ascontiguousarray(positions_of(samples)))
+            packed = _core.take_samples(
+                self._packed[features], np.ascontiguousarray(positions_of(samples))
+            )
         levels = None if self._are_counts else self._levels[features]
         return PackedChunk(packed, count_rows(samples), levels)
 

@@ -77,7 +77,10 @@ class SparseChunk(Chunk):
         if is_whole and isinstance(rows, slice):
             arrays = self._run(rows)
         else:
-            arrays = self._taken(np.ascontiguousarray(positions_of(rows)), None if is_whole else positions_of(columns))
+            arrays = self._taken(
+                np.ascontiguousarray(positions_of(rows)),
+                None if is_whole else positions_of(columns),
+            )
         return SparseChunk(
             arrays,
             (count_rows(samples), count_rows(features)),

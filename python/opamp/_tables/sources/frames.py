@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -31,15 +32,15 @@ def read_pandas(frame: Any) -> LoadedTable:
 
 def as_frame(value: object) -> Any:
     """Return polars', Arrow's or any other library's frame under narwhals' face, or else None."""
-    if not hasattr(value, "columns") or not hasattr(type(value), "schema"):
+    if not hasattr(type(value), "schema"):
         return None
     import narwhals
 
     if type(value).__name__ == "RecordBatch":
-        value = __import__("pyarrow").Table.from_batches([value])
+        value = sys.modules["pyarrow"].Table.from_batches([value])
     frame = narwhals.from_native(value, pass_through=True)
     if isinstance(frame, narwhals.LazyFrame):
-        return frame.collect()
+        frame = frame.collect()
     return frame if isinstance(frame, narwhals.DataFrame) else None
 
 
@@ -47,8 +48,8 @@ def read_frame(frame: Any) -> LoadedTable:
     """Return the entries of what `as_frame` gave, with NaN for nulls."""
     import narwhals
 
-    rows, names = _stored_index(frame), []
-    for name, dtype in frame.schema.items():
+    rows, schema, names = _stored_index(frame), frame.schema, []
+    for name, dtype in schema.items():
         if rows is not None and name == rows.name:
             continue
         if not (dtype.is_numeric() or dtype == narwhals.Boolean):
@@ -56,9 +57,7 @@ def read_frame(frame: Any) -> LoadedTable:
                 f"table must hold real numbers, but its column {name!r} has type {dtype}; drop it"
             )
         names.append(name)
-    single = all(frame.schema[name] == narwhals.Float32 for name in names[:1]) and (
-        len({str(dtype) for dtype in frame.select(names).schema.values()}) == 1
-    )
+    single = {str(schema[name]) for name in names} == {"Float32"}
     shape, dtype = (len(frame), len(names)), np.float32 if single else np.float64
     check_dense_fits(shape, dtype)
     entries = np.empty(shape, dtype, order="F")

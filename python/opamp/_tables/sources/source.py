@@ -117,7 +117,13 @@ class JoinedSource(Source):
 
     def __init__(self, members: Sequence[Source], names: Sequence[str]) -> None:
         self._members, first = members, members[0]
-        self.by_features = all(isinstance(each.column_labels, SiteLabels) for each in members)
+        genotypes = [isinstance(member.column_labels, SiteLabels) for member in members]
+        self.by_features = all(genotypes)
+        if any(genotypes) and not self.by_features:
+            other = names[genotypes.index(False)]
+            raise ValueError(
+                f"genotypes cannot be joined to another kind of table, as {other!r} is"
+            )
         axis = int(self.by_features)
         for member, name in zip(members[1:], names[1:], strict=True):
             _check_agreement(first, member, 1 - axis, (names[0], name))
