@@ -134,12 +134,11 @@ def write_spiked(path: Path, shape: tuple[int, int]) -> None:
             height = len(range(shape[0])[band])
             left = rng.standard_normal((height, len(strengths)), np.float32)
             file.write(rng.standard_normal((height, shape[1]), np.float32) + left @ right)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def drop_pages(path: Path) -> None:
     with path.open("rb") as file:
+        os.fsync(file.fileno())  # Only pages that are written out can be dropped.
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 

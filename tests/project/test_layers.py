@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -50,3 +51,26 @@ def test_a_layer_imports_none_above_it(layer):
     used = {part for path in paths for part in imported_parts(path)}
     assert used
     assert not used.intersection(FORBIDDEN[layer])
+
+
+def files_matching(pattern, *folders):
+    paths = [path for folder in folders for path in (PACKAGE / folder).rglob("*.py")]
+    found = [path for path in paths if re.search(pattern, path.read_text(encoding="utf-8"))]
+    return {path.relative_to(PACKAGE).as_posix() for path in found}
+
+
+def test_only_readers_count_passes():
+    assert files_matching(r"counter\.add\(|\.passes \+=", "") == {
+        "_cluster/pool.py",
+        "_solvers/symmetric_reader.py",
+        "_tables/local.py",
+    }
+
+
+def test_only_adapters_ask_what_kind_a_table_is():
+    asks = r"is_sparse\(|isinstance\([^)]*(Chunk|Source|Genotypes|Loaded\w+|ndarray)\b"
+    assert files_matching(asks, "_tables", "_solvers", "_inference", "_iterators") == {
+        "_tables/adapt.py",
+        "_tables/chunks/adapt.py",
+        "_tables/choices.py",  # It asks of covariates.
+    }

@@ -1,7 +1,7 @@
 """What the planner takes each kind of work to cost, in seconds on two cores.
 
 Only the ratios matter, and they are constants so that the same call always takes the same route.
-`bench/calibrate.py` measures them on the machine at hand.
+`bench/calibrate.py` measures those of the kernels and of plain files on the machine at hand.
 """
 
 #: One read with one vector, for each entry that a chunk stores.
