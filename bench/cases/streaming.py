@@ -32,11 +32,11 @@ KEPT_SHARE = 0.95
 # The two fits clip alike, but scanpy divides by n − 1 and normalises in float32.
 SAME_VALUES = 1e-4
 # A file of 2 GB whose shorter side allows a Gram matrix, and one whose shorter side makes it slow.
-TALL, SQUARE = (250_000, 2_000), (62_500, 8_000)
+TALL, WIDER = (250_000, 2_000), (125_000, 4_000)
 # The planner is told that this share of the file is free, so that no copy fits.
 FREE_SHARE = 0.4
 # A route that is this far from its end has lost, and is stopped.
-MOST_PASSES = 60
+MOST_PASSES = 45
 
 
 def kept_cells(cells: int) -> np.ndarray:
@@ -75,10 +75,12 @@ def timed(job: Callable[[], np.ndarray], module: str) -> tuple[float, float, np.
     return time.perf_counter() - begin, status_megabytes("VmHWM"), answer
 
 
-def in_turns(scale: Scale, jobs: dict[str, tuple[Callable[[], np.ndarray], str]]) -> Record:
+def in_turns(
+    scale: Scale, jobs: dict[str, tuple[Callable[[], np.ndarray], str]], rounds: int
+) -> Record:
     """Run each job in new processes, whose peaks are their own. Imports are not timed."""
     runs: dict[str, list[Any]] = {name: [] for name in jobs}
-    for _ in range(scale.count(ROUNDS_ON_ONE_INPUT)):
+    for _ in range(scale.count(rounds)):
         for name, job in jobs.items():
             np.ones(scale.count(5 * RECLAIMED_BYTES), np.uint8)
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -118,13 +120,13 @@ def cells(scale: Scale, *, against_scanpy: bool) -> Record:
         return {
             "shape": list(shape),
             "input_mb": path.stat().st_size / 1e6,
-            **in_turns(scale, jobs),
+            **in_turns(scale, jobs, ROUNDS_ON_ONE_INPUT if against_scanpy else 1),
         }
 
 
-def write_spiked(path: Path, shape: tuple[int, int]) -> None:
-    """Write float32 noise with ten outliers, a band at a time."""
-    rng, strengths = np.random.default_rng(SEEDS[0]), np.array(tables.TEN_STRENGTHS)
+def write_spiked(path: Path, shape: tuple[int, int], strengths: np.ndarray) -> None:
+    """Write float32 noise with outliers, a band at a time."""
+    rng = np.random.default_rng(SEEDS[0])
     right = np.linalg.qr(rng.standard_normal((shape[1], len(strengths))))[0].T
     right = (right * np.sqrt(strengths * np.sqrt(shape[1] / shape[0]))[:, None]).astype(np.float32)
     with path.open("wb") as file:
@@ -142,20 +144,17 @@ def drop_pages(path: Path) -> None:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def from_disk(path: Path, k: int, method: str | None) -> tuple[Any, Any]:
-    """Return the result and the plan, with the file's pages dropped at the end of every pass."""
+def from_disk(path: Path, k: int, method: str) -> tuple[Any, Any]:
+    """Return the result by `method`, and the planner's own choice. No pass finds a page cached."""
     plans, plan_search, check = [], search.plan_search, Stamp.check
 
     def plan(traits: Any, count: int, room: Any) -> Any:
-        chosen = plan_search(traits, count, room)
+        plans.append(plan_search(traits, count, room))
         if method == "lapack":
-            chosen, _ = planner._gram_route(traits, count)
-        elif method is not None:
-            iterative, _ = planner._iterative_route(traits, count, copies=False)
-            width = count if method == "opamp" else min(count, planner._WIDEST_BLOCK)
-            chosen = dataclasses.replace(iterative, method=method, block_width=width)
-        plans.append(chosen)
-        return plans[-1]
+            return planner._gram_route(traits, count)[0]
+        iterative, _ = planner._iterative_route(traits, count, copies=False)
+        width = count if method == "opamp" else min(count, planner._WIDEST_BLOCK)
+        return dataclasses.replace(iterative, method=method, block_width=width)
 
     with ExitStack() as patches:
         for module in ("_tables.pipeline", "_tables.local", "_solvers.tables.planner"):
@@ -180,16 +179,17 @@ def bare_read(path: Path) -> None:
 def routes(shape: tuple[int, int], k: int, scale: Scale) -> Record:
     shape = (scale.size(shape[0]), scale.size(shape[1]))
     with tempfile.TemporaryDirectory() as folder:
-        write_spiked(path := Path(folder, "table.npy"), shape)
-        methods = {"planned": None, "sweeps": "opamp", "Krylov": "krylov", "Gram": "lapack"}
+        write_spiked(path := Path(folder, "table.npy"), shape, np.array(tables.TEN_STRENGTHS[:k]))
+        methods = {"sweeps": "opamp", "Krylov": "krylov", "Gram": "lapack"}
         entrants = {name: partial(from_disk, path, k, method) for name, method in methods.items()}
         timings = scale.race({**entrants, "read": partial(bare_read, path)})
     record = one_input(timings, shape=list(shape), k=k, machine=machine.describe_machine())
-    exact = timings["Gram"].result[0].singular_values
+    exact, plan = timings["Gram"].result[0].singular_values, timings["Gram"].result[1]
+    record["planned"] = {method: name for name, method in methods.items()}[plan.method]
     for name in methods:
-        found, plan = timings[name].result
+        found, _ = timings[name].result
         assert not found.converged or np.allclose(found.singular_values, exact, rtol=3e-6), name
-        facts = {"passes": found.passes, "converged": found.converged, "method": plan.method}
+        facts = {"passes": found.passes, "converged": found.converged}
         record["draws"][0][name] |= facts
     return record
 
@@ -198,8 +198,8 @@ CASES = [
     Case("cells", "Beside scanpy", partial(cells, against_scanpy=True)),
     Case("cells-ten-times", "With nothing cached", partial(cells, against_scanpy=False)),
     *(
-        Case(f"disk-{name}-k{k}", "Ten outliers", partial(routes, shape, k))
-        for name, shape in (("tall", TALL), ("square", SQUARE))
+        Case(f"disk-{name}-k{k}", "Up to ten outliers", partial(routes, shape, k))
+        for name, shape in (("tall", TALL), ("wider", WIDER))
         for k in (1, 10, 50)
     ),
 ]

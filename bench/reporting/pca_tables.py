@@ -103,8 +103,6 @@ def cells(results: Results) -> str:
 
 
 def routes(results: Results) -> str:
-    names = {"opamp": "sweeps", "krylov": "Krylov", "lapack": "Gram"}
-
     def cell(record: Record, name: str) -> str:
         entry = record["draws"][0][name]
         over = "" if entry["converged"] else "over "
@@ -116,8 +114,11 @@ def routes(results: Results) -> str:
                 "Shape": " × ".join(f"{side:,}" for side in record["shape"]),
                 "k": record["k"],
                 "A bare read": median_seconds(record, "read"),
-                **{name[0].upper() + name[1:]: cell(record, name) for name in names.values()},
-                "Planned": names[record["draws"][0]["planned"]["method"]],
+                **{
+                    name[0].upper() + name[1:]: cell(record, name)
+                    for name in ("sweeps", "Krylov", "Gram")
+                },
+                "Planned": record["planned"],
             }
             for record in suite(results, "streaming")
             if "k" in record

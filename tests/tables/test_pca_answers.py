@@ -186,7 +186,7 @@ def test_a_larger_table_is_searched_by_iteration(narrow_copy, precision, plans):
 
 @pytest.mark.parametrize("order", "CF")
 def test_a_map_larger_than_the_memory_is_swept_in_its_order(tmp_path, monkeypatch, order, plans):
-    table = spiked_table((1500, 1400), (8, 6, 5, 4)).copy(order)
+    table = spiked_table((2000, 1600), (8, 6, 5, 4)).copy(order)
     np.save(tmp_path / "t.npy", table)
     for module in ("_tables.adapt", "_tables.local", "_solvers.tables.planner"):
         monkeypatch.setattr(f"opamp.{module}.free_memory", lambda: table.nbytes / 100)

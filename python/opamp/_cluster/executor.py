@@ -9,11 +9,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from opamp._cluster.cached_view import CachedView
 from opamp._cluster.gathering import gather
 from opamp._cluster.pool import WorkerPool
 from opamp._cluster.steps import ClusterStep, Steps
 from opamp._matrices.labels import Labels, SiteLabels, check_alleles
+from opamp._support.types import Floats
 from opamp._tables.chunked import ChunkedTable
 from opamp._tables.executor import ByRow, Executor, Made, Part, Subject, TableStep, Task
 from opamp._tables.operators import Products, RowOperator
@@ -35,6 +38,7 @@ class ClusterExecutor(Executor[Subject]):
         self._deadline = deadline
         self._most_passes = math.inf if max_passes is None else max_passes - _RESERVED_PASSES
         self._view: CachedView | None = None
+        self._row_scales: Floats | None = None
         #: The latest recursion's steps, by its view and itself. Mapped executors share this.
         self._running: dict[tuple[CachedView | None, object], Steps] = {}
 
@@ -48,12 +52,24 @@ class ClusterExecutor(Executor[Subject]):
 
     def gather(self, task: Task, **by_row: Any) -> Part:
         self._abandon_steps()
+        if self._row_scales is not None:
+            task = dataclasses.replace(task, work=partial(_on_scaled_rows, task.work))
+            by_row["scales"] = self._row_scales
         return gather(self.pool, self._view, task, by_row)
+
+    def scaled(
+        self: ClusterExecutor[RowOperator], by_row: Floats, by_column: Floats
+    ) -> Executor[RowOperator]:
+        """The rows' factors go with each task, since a view would send every worker all of them."""
+        scaled = self.map(partial(_scale_columns, by_column=by_column))
+        scaled._row_scales = by_row if self._row_scales is None else by_row * self._row_scales
+        return scaled
 
     def sweep(
         self: ClusterExecutor[RowOperator], launch: Callable[[], TableStep], blocks: list[slice]
     ) -> None:
         """The workers' sub-blocks replace `blocks`."""
+        assert self._row_scales is None, "sweeps read the rows as they were standardised"
         self.run_pass(launch, lambda runs: _ClusterTableStep(launch()))
 
     def run_pass(
@@ -90,6 +106,16 @@ def cluster_table(pieces: ClusterExecutor[Any]) -> ChunkedTable:
     if pool.file is None:
         return ChunkedTable(pieces, traits, None, _common_labels(pool))
     return ChunkedTable(pieces, traits, pool.file.row_labels, pool.file.column_labels)
+
+
+def _scale_columns(rows: RowOperator, by_column: Floats) -> RowOperator:
+    return rows.scaled(np.ones(rows.shape[0]), by_column)
+
+
+def _on_scaled_rows(
+    work: Callable[..., Part], rows: RowOperator, scales: Floats, **by_row: Any
+) -> Part:
+    return work(rows.scaled(scales, np.ones(rows.shape[1])), **by_row)
 
 
 class _ClusterTableStep:

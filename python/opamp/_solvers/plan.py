@@ -9,6 +9,10 @@ from opamp._tables.table_operator import Side
 
 Precision: TypeAlias = Literal["float64", "float32", "bytes"]
 
+# A triangle's sweep decomposes a matrix of this size for each block of rows. The model of a few
+# outliers above noise also needs many rows for each.
+_WIDEST_SWEEP, _ROWS_PER_OUTLIER = 24, 32
+
 _log = logging.getLogger("opamp")
 
 
@@ -46,3 +50,8 @@ class Plan:
     def log(self, job: str, shape: tuple[int, int]) -> None:
         """Log it at DEBUG, as the record's first argument."""
         _log.debug("%s for %s of %d x %d", self, job, *shape)
+
+
+def suits_sweeps(count: int, size: int) -> bool:
+    """Tell whether so many vectors of this length are few enough to be swept."""
+    return count <= min(_WIDEST_SWEEP, size / _ROWS_PER_OUTLIER)

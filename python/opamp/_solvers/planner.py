@@ -5,7 +5,7 @@ from typing import NamedTuple
 from opamp._matrices.interface import Matrix
 from opamp._matrices.summary import ROUNDING_ASYMMETRY
 from opamp._solvers import lapack
-from opamp._solvers.plan import Plan, Precision
+from opamp._solvers.plan import Plan, Precision, suits_sweeps
 from opamp._solvers.solver import CHEAP_VECTOR
 from opamp._solvers.symmetric_reader import SymmetricReader
 from opamp._support.memory import free_memory
@@ -22,9 +22,6 @@ _FEW_PAIRS, _ROWS_FOR_A_PAIR = 12, 330
 _LEAST_DEVIATION = 1e-10
 # Sweeps take half of Lanczos's passes, but multiply every vector in each.
 _COST_OF_SWEEPS_BY_ROWS = 2.5
-# A triangle's sweep decomposes a matrix of this size for each block of rows. The model of a few
-# outliers above noise also needs many rows for each.
-_WIDEST_SWEEP, _ROWS_PER_OUTLIER = 24, 32
 # Where a pass costs little, wider blocks lose to Lanczos on one vector.
 _WIDEST_LIGHT_BLOCK = 4
 # A start of this many vectors finds as many copies of a repeated value in one run. More slow it.
@@ -69,7 +66,8 @@ def plan_pairs(reader: SymmetricReader, count: int, starts: int, options: Option
         and _suits_blocks(reader.matrix, count)
         and reader.deviation >= _LEAST_DEVIATION
         and reader.size > lapack.SMALL_SIZE
-        and starts <= count <= min(_WIDEST_SWEEP, reader.size / _ROWS_PER_OUTLIER)
+        and starts <= count
+        and suits_sweeps(count, reader.size)
     )
     if may_sweep and (fastest.triangle is not None or _suits_row_sweeps(fastest, count)):
         return Plan("opamp", None, precision, count, compiled=fastest.triangle is not None)

@@ -18,7 +18,7 @@ CONVERTED_ENTRY = 2e-9
 #: Choosing or transforming a chunk's entries, in reads of the result.
 VIEW_IN_READS = 4.0
 #: Loading a byte: from the page cache, from a disk, through Zarr's codecs and through HDF5's gzip.
-CACHED_BYTE, DISK_BYTE, ZARR_BYTE, GZIP_BYTE = 0.15e-9, 1e-9, 1e-9, 4e-9
+CACHED_BYTE, DISK_BYTE, ZARR_BYTE, GZIP_BYTE = 0.15e-9, 0.5e-9, 1e-9, 4e-9
 
 #: Each multiplication in a Gram matrix: by BLAS in float64, and by the sparse kernel.
 GRAM_PRODUCT, SPARSE_GRAM_PRODUCT = 2.5e-11, 6e-11
@@ -28,3 +28,5 @@ BLOCK_ENTRY = 1.5e-9
 EIGH, LEADING_EIGH = 1.5e-10, 6e-11
 #: A Krylov step's Python, and its orthogonalisation for each entry of the wanted vectors.
 STEP, BASIS_ENTRY = 1e-4, 1e-9
+#: A sweep takes some milliseconds of Python, which a read shorter than this does not repay.
+SHORTEST_SWEEP = 0.01

@@ -87,3 +87,8 @@ def compose(outer: Rows, inner: Rows) -> Rows:
     if isinstance(inner, slice):
         return slice(outer.start + inner.start, outer.start + inner.stop)
     return inner + int(outer.start)
+
+
+def span_of(rows: Rows) -> slice:
+    """Return the shortest slice that has them all."""
+    return rows if isinstance(rows, slice) else slice(int(rows.min()), int(rows.max()) + 1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from opamp._matrices.labels import Labels, plain_label
 from opamp._support.passes import PassCounter
-from opamp._support.rows import count_rows, positions_of
+from opamp._support.rows import count_rows, span_of
 from opamp._support.types import Floats, Rows
 from opamp._tables.chunks.chunk import Chunk, Test
 from opamp._tables.executor import ByRow, Executor, Part, Task, add
@@ -97,7 +97,7 @@ class ChunkedTable:
         """Return some entries in a new array, with NaN where they are missing."""
         rows = features if self.traits.by_features else samples
         work = partial(Piece.entries, samples=samples, features=features)
-        blocks = self.pieces.gather(Task(work, within=_span(rows))).rest
+        blocks = self.pieces.gather(Task(work, within=span_of(rows))).rest
         entries: Floats = blocks[0][2]
         if len(blocks) > 1 or not all(isinstance(place, slice) for place in blocks[0][:2]):
             entries = np.empty((count_rows(samples), count_rows(features)))
@@ -176,7 +176,3 @@ class ChunkedTable:
 
 def _describe(form: LowPrecision[RowOperator]) -> Part:
     return Part(form.row_errors, np.append([form.rounding, form.vector_cost], form.column_errors))
-
-
-def _span(rows: Rows) -> slice:
-    return rows if isinstance(rows, slice) else slice(rows[0], positions_of(rows)[-1] + 1)

@@ -105,6 +105,12 @@ class Executor(ABC, Generic[Subject]):
         """Return what all the subjects give. Each gets its rows' share of the arrays `by_row`."""
 
     @abstractmethod
+    def scaled(
+        self: Executor[RowOperator], by_row: Floats, by_column: Floats
+    ) -> Executor[RowOperator]:
+        """Return the same entries, with each stored row and column times a further factor."""
+
+    @abstractmethod
     def sweep(
         self: Executor[RowOperator], launch: Callable[[], TableStep], blocks: list[slice]
     ) -> None:

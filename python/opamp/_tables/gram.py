@@ -13,7 +13,7 @@ from opamp._support.progress import Report, ignore_progress
 from opamp._support.types import Floats
 from opamp._tables.chunked import ChunkedTable
 from opamp._tables.chunks.chunk import Chunk
-from opamp._tables.executor import Part, Task, add
+from opamp._tables.executor import Part, Task
 from opamp._tables.pieces import Piece
 from opamp._tables.standardisation import Standardisation
 from opamp._tables.table_operator import Side
@@ -26,7 +26,8 @@ def gram_matrix(
     table: ChunkedTable, how: Standardisation, side: Side, dtype: type[Any], report: Report
 ) -> Floats:
     """Return XᵀX or X Xᵀ for a table to which `how` gives a norm of 1, in one pass."""
-    return _reduce(table, partial(_gram_matrix, side=side, dtype=dtype), add, how, side, report)
+    form = partial(_gram_matrix, side=side, dtype=dtype)
+    return np.asarray(_reduce(table, form, _add_in_float64, how, side, report), np.float64)
 
 
 def triangular_factor(
@@ -77,11 +78,15 @@ def _gram_matrix(
     if of_stored_columns and (formed := entries.gram(how, share)) is not None:
         return np.asarray(formed)
     size = entries.shape[side == "features"]
-    gram = np.zeros((size, size))
-    for block in _blocks(entries, how, side, size // 2, report):
-        rounded = block.astype(dtype, copy=False)
-        gram += rounded.T @ rounded
-    return gram
+    blocks = _blocks(entries, how, side, size // 2, report)
+    rounded = (block.astype(dtype, copy=False) for block in blocks)
+    return functools.reduce(_add_in_float64, (block.T @ block for block in rounded))
+
+
+def _add_in_float64(total: Floats, more: Floats) -> Floats:
+    total = total.astype(np.float64, copy=False)
+    total += more
+    return total
 
 
 def _factor(

@@ -11,8 +11,7 @@ from typing import Any, TypeAlias
 from opamp import _core
 from opamp._support.memory import free_memory
 from opamp._support.passes import PassCounter
-from opamp._support.rows import positions_of
-from opamp._support.types import Rows
+from opamp._support.types import Floats, Rows
 from opamp._tables.executor import Executor, Made, Part, Subject, TableStep, Task, on_rows
 from opamp._tables.operators import RowOperator
 
@@ -37,12 +36,12 @@ class LocalExecutor(Executor[Subject]):
         self.stored_shape, self.counter = stored_shape, counter
 
     def map(self, make: Callable[[Subject], Made], *, keep: bool = False) -> Executor[Made]:
-        def stream(numbers: Sequence[int]) -> Iterator[Made]:
-            return map(make, self._read(numbers))
+        return self._mapped(lambda subject, _: make(subject), keep=keep)
 
-        kept = keep or isinstance(self._subjects, list)
-        subjects = [*stream(range(len(self._places)))] if kept else stream
-        return LocalExecutor(self._places, subjects, self.stored_shape, self.counter)
+    def scaled(
+        self: LocalExecutor[RowOperator], by_row: Floats, by_column: Floats
+    ) -> Executor[RowOperator]:
+        return self._mapped(lambda rows, place: rows.scaled(by_row[place], by_column), keep=False)
 
     def has_room(self, bytes_per_entry: int) -> bool:
         return 2 * bytes_per_entry * self.stored_shape[0] * self.stored_shape[1] < free_memory()
@@ -74,6 +73,14 @@ class LocalExecutor(Executor[Subject]):
                 step.land(rows, operator.products(*given, forward=True, transposed=True))
         self.counter.add(1)
 
+    def _mapped(self, make: Callable[[Subject, Rows], Made], *, keep: bool) -> Executor[Made]:
+        def stream(numbers: Sequence[int]) -> Iterator[Made]:
+            return map(make, self._read(numbers), (self._places[at] for at in numbers))
+
+        kept = keep or isinstance(self._subjects, list)
+        subjects = [*stream(range(len(self._places)))] if kept else stream
+        return LocalExecutor(self._places, subjects, self.stored_shape, self.counter)
+
     def _read(self, numbers: Sequence[int]) -> Iterator[Subject]:
         subjects = self._subjects
         return (subjects[at] for at in numbers) if isinstance(subjects, list) else subjects(numbers)
@@ -100,4 +107,4 @@ def _meets(rows: Rows, wanted: slice | None) -> bool:
         return True
     if isinstance(rows, slice):
         return bool(rows.start < wanted.stop and wanted.start < rows.stop)
-    return bool(((positions_of(rows) >= wanted.start) & (rows < wanted.stop)).any())
+    return bool(((rows >= wanted.start) & (rows < wanted.stop)).any())

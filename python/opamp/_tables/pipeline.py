@@ -15,7 +15,7 @@ from opamp._support import costs
 from opamp._support.memory import check_dense_fits, free_memory
 from opamp._support.passes import PassCounter
 from opamp._support.progress import Report
-from opamp._support.rows import compact, compose, count_rows
+from opamp._support.rows import compact, compose, count_rows, span_of
 from opamp._support.types import Floats, Rows
 from opamp._tables.chunked import ChunkedTable
 from opamp._tables.chunks.chunk import Chunk
@@ -128,9 +128,10 @@ class Pipeline:
 
     def to_chunk(self) -> Chunk:
         """Read all of it as one chunk, in its own encoding."""
-        whole = slice(0, self._stored_shape[0])
         rows = self.features if self.source.by_features else self.samples
-        return self._load(_Read(slice(0, self.source.stored_shape[0]), rows, whole)).chunk
+        run, whole = span_of(rows), slice(0, self._stored_shape[0])
+        chosen = whole if isinstance(rows, slice) else rows - run.start
+        return self._load(_Read(run, chosen, whole)).chunk
 
     def to_array(self) -> Floats:
         """Read all of it into a dense array."""
@@ -164,7 +165,8 @@ class Pipeline:
         whole = self._is_plain and not source.byte_seconds
         bounds = [0, source.stored_shape[0]] if whole else source.bounds()
         if isinstance(rows, slice):
-            runs = itertools.pairwise(np.unique(np.clip(bounds, rows.start, rows.stop)).tolist())
+            inner = [bound for bound in bounds if rows.start < bound < rows.stop]
+            runs = itertools.pairwise([rows.start, *inner, rows.stop])
             return [
                 _Read(
                     slice(top, end), slice(0, end - top), slice(top - rows.start, end - rows.start)

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias
 
-import numpy as np
-
 from opamp._support.types import Floats
 from opamp._tables.executor import Executor, Part, TableStep, Task
 from opamp._tables.operators import Products, RowOperator
@@ -19,11 +17,10 @@ Side: TypeAlias = Literal["samples", "features"]
 
 @dataclass(frozen=True)
 class TableOperator:
-    """X, whose stored rows an executor holds. Further `scales` for those go with each task."""
+    """X, whose stored rows an executor holds."""
 
     stored: Executor[RowOperator]
     by_features: bool
-    scales: tuple[Floats, Floats] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -58,26 +55,20 @@ class TableOperator:
     def scaled(self, by_sample: Floats, by_feature: Floats) -> TableOperator:
         """Return the same entries, with each sample and feature times a further factor."""
         by_row, by_column = (by_feature, by_sample) if self.by_features else (by_sample, by_feature)
-        if self.scales is not None:
-            by_row, by_column = by_row * self.scales[0], by_column * self.scales[1]
-        return TableOperator(self.stored, self.by_features, (by_row, by_column))
+        return TableOperator(self.stored.scaled(by_row, by_column), self.by_features)
 
     def sweep(self, launch: Callable[[], TableStep], blocks: list[slice]) -> None:
         """Run a recursion's steps on the side that takes one read."""
-        assert self.scales is None, "sweeps read the rows as they were standardised"
         self.stored.sweep(launch, blocks)
 
     def _products(
         self, vectors: Floats | None, offsets: Floats | None, *, forward: bool, transposed: bool
     ) -> Products:
         by_row = {} if offsets is None else {"offsets": offsets}
-        if self.scales is not None:
-            by_row["scales"] = self.scales[0]
-            vectors = None if vectors is None else vectors * self.scales[1]
         work = partial(multiply_rows, vectors=vectors, forward=forward, transposed=transposed)
         there, back = self.stored.gather(Task(work, passes=1), **by_row)
         assert there is not None
-        return Products(there, back if self.scales is None else back * self.scales[1])
+        return Products(there, back)
 
 
 def multiply_rows(
@@ -87,11 +78,8 @@ def multiply_rows(
     forward: bool,
     transposed: bool,
     offsets: Floats | None = None,
-    scales: Floats | None = None,
 ) -> Part:
-    """Read a chunk once, with each stored row times its scale."""
-    if scales is not None:
-        rows = rows.scaled(scales, np.ones(rows.shape[1]))
+    """Read a chunk once."""
     return Part(
         *rows.products(rows.all_rows, vectors, offsets, forward=forward, transposed=transposed)
     )

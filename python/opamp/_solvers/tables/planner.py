@@ -6,7 +6,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from opamp._solvers.plan import Plan, Precision
+from opamp._solvers.plan import Plan, Precision, suits_sweeps
 from opamp._support import costs
 from opamp._support.memory import free_memory
 from opamp._tables.chunked import ChunkedTable
@@ -17,6 +17,8 @@ from opamp._tables.traits import Traits
 # A Krylov search multiplies about this many vectors, and this many more for each component, if some
 # lie in the noise.
 _PRODUCTS, _PRODUCTS_PER_COMPONENT = 80, 8
+# Where each pass loads the table, blocks are wide, and the first few components take this many.
+_STREAMED_PASSES = 16
 # The passes over the table itself: beside those over a narrow copy, and for a Gram matrix.
 _EXACT_PASSES, _GRAM_PASSES = 4, 3
 # A job may add this much to its input, and with a copy a byte an entry more.
@@ -33,11 +35,9 @@ _TALL = 50
 # The longer side saves a read in every product, until its basis costs more than that: with this
 # many entries in the components. A basis for fewer than ten is hardly smaller.
 _LARGEST_BASIS, _FEWEST_COMPONENTS, _SIDES_RATIO = 500_000, 10, 3
-# Sweeps save about a third of the passes, but carry every vector through each, and take some
-# milliseconds of Python. Their vectors may add this share to a read. On a copy they gain nothing.
-_SWEEP_COST, _SHORTEST_SWEEP_SECONDS = 0.5, 0.01
-# The model of a few outliers above noise needs many rows for each.
-_WIDEST_SWEEP, _ROWS_PER_OUTLIER = 24, 32
+# Sweeps save about a third of the passes, but carry every vector through each.
+# Their vectors may add this share to a read. On a copy they gain nothing.
+_SWEEP_COST = 0.5
 # A Krylov block is best when its vectors add about this share to a read.
 _BLOCK_COST, _WIDEST_BLOCK = 0.75, 10
 # A cache beyond the spare bytes must save this share of the job's time.
@@ -169,7 +169,7 @@ def _iterative_route(traits: Traits, count: int, *, copies: bool) -> tuple[Plan,
         precision, vector_cost = "float32", traits.float32_vector_cost
     saves_reads = (
         precision == "float64"
-        and reading + traits.load_seconds >= _SHORTEST_SWEEP_SECONDS
+        and reading + traits.load_seconds >= costs.SHORTEST_SWEEP
         and count <= _SWEEP_COST / vector_cost
     )
     # Only sweeps can go on while a worker is late.
@@ -177,12 +177,14 @@ def _iterative_route(traits: Traits, count: int, *, copies: bool) -> tuple[Plan,
         (saves_reads or traits.is_distributed)
         and traits.in_order
         and not of_stored_rows
-        and count <= min(_WIDEST_SWEEP, short / _ROWS_PER_OUTLIER)
+        and suits_sweeps(count, short)
     )
     width = count if sweeps else min(count, max(round(_BLOCK_COST / vector_cost), 1), _WIDEST_BLOCK)
     side = _side(traits, of_stored_rows=of_stored_rows)
     products = min(_PRODUCTS + _PRODUCTS_PER_COMPONENT * count, 2 * short)
     seconds = products * (reading + costs.STEP + costs.BASIS_ENTRY * count * short)
-    passes = max(products / width, _EXACT_PASSES) if streams else _EXACT_PASSES
+    passes = _EXACT_PASSES
+    if streams:
+        passes = min(_STREAMED_PASSES + _PRODUCTS_PER_COMPONENT * count // width, products)
     seconds += _EXACT_PASSES * traits.seconds + passes * traits.load_seconds
     return Plan("opamp" if sweeps else "krylov", side, precision, width, cache=False), seconds
