@@ -164,14 +164,16 @@ py::tuple take_stored(const py::array& values, const py::array& indices, const p
 }
 
 // `by_column` holds the columns' scales, and then the two vectors of the correction.
-py::array gram_stored(const py::array& values, const py::array& indices, const py::array& starts,
-                      Index columns, const py::array& row_scales, const py::array& by_column) {
-  return with_sparse_rows(values, indices, starts, columns, [&](const auto& view) {
+void gram_stored(const py::array& values, const py::array& indices, const py::array& starts,
+                 Index columns, const py::array& row_scales, const py::array& by_column,
+                 py::array gram) {
+  with_sparse_rows(values, indices, starts, columns, [&](const auto& view) {
     const double* by_row = vector_data(row_scales, view.rows, "row_scales");
     const Dense<double> given = vectors_view(by_column, 3, columns, "by_column");
-    return filled({columns, columns}, [&](double* out) {
-      gram_sparse(view, {by_row, given.row(0), given.row(1), given.row(2)}, out);
-    });
+    vectors_view(gram, columns, columns, "gram");
+    double* out = static_cast<double*>(gram.mutable_data());
+    const WithoutGil released;
+    gram_sparse(view, {by_row, given.row(0), given.row(1), given.row(2)}, out);
   });
 }
 

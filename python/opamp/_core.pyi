@@ -66,8 +66,9 @@ def gram_sparse(
     columns: int,
     row_scales: Floats,
     by_column: Floats,
+    gram: Floats,
     /,
-) -> Floats: ...
+) -> None: ...
 def take_sparse(
     values: NDArray[Any],
     indices: NDArray[Any],

@@ -160,7 +160,7 @@ def test_a_stray_index_is_refused_by_every_read():
     for read in (
         lambda: standard_of(table),
         lambda: rows.matmat(np.ones((1, 30))),
-        lambda: as_chunk(table).gram(plain, 1.0),
+        lambda: as_chunk(table).add_gram(plain, 1.0, np.zeros((30, 30))),
         lambda: as_chunk(table).take(slice(0, 40), np.arange(5)),
         lambda: as_chunk(table).scale(plain.centres, plain.multipliers),
         lambda: rows.rmatmat(np.ones((3, 40))),
@@ -202,7 +202,9 @@ def test_the_sparse_gram_matrix(isa, threads, form, shape):
     entries = counts(shape[::-1] if "csc" in form else shape, missing)
     standard, _ = standard_of(wrap(entries))
     x = stored(standard, entries)
-    assert_allclose(as_chunk(wrap(entries)).gram(standard.how, 1.0), x.T @ x, rtol=0, atol=1e-14)
+    gram = np.eye(x.shape[1])
+    assert as_chunk(wrap(entries)).add_gram(standard.how, 1.0, gram)
+    assert_allclose(np.tril(gram), np.tril(x.T @ x) + np.eye(len(gram)), rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize("samples", [1, 4, 29, 1203])

@@ -85,19 +85,6 @@ void add_tile(const ByColumns<I>& block, Span columns, Index size, double* tile,
   for_each_entry([](double& place, double) { place = 0; });
 }
 
-// Copies the lower triangle to the upper one, in squares that stay in the first cache.
-void mirror(double* gram, Index size, Member member) {
-  constexpr Index kSide = 32;
-  for (Index top = member.rank * kSide; top < size; top += member.team_size * kSide) {
-    for (Index left = top; left < size; left += kSide) {
-      for (Index i = top; i < std::min(top + kSide, size); ++i) {
-        for (Index j = std::max(left, i + 1); j < std::min(left + kSide, size); ++j)
-          gram[i * size + j] = gram[j * size + i];
-      }
-    }
-  }
-}
-
 }  // namespace
 
 template <class I>
@@ -123,23 +110,28 @@ void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gr
   run_team(threads, [&](Member member) {
     const Span own = member.share_triangle(size, 1);
     for (Index i = own.begin; i < own.end; ++i) {
-      // A tile also adds to the upper part of its square on the diagonal.
-      for (Index j = 0; j < std::min(i + width, size); ++j)
-        gram[i * size + j] = -(terms.first[i] * terms.second[j] + terms.second[i] * terms.first[j]);
+      for (Index j = 0; j <= i; ++j)
+        gram[i * size + j] -= terms.first[i] * terms.second[j] + terms.second[i] * terms.first[j];
     }
-    barrier.wait(member);
-    for (Index top = 0; top < stored.rows && !member.interrupted(); top += height) {
-      blocks[member.rank].sort(block_at(top), terms.row_scales, terms.column_scales);
-      for (Index left = 0; left < size; left += width) {
+    // Each thread sorts one block, and then adds its own tiles of them all.
+    for (Index top = 0; top < stored.rows; top += member.team_size * height) {
+      const Index count = std::min<Index>(member.team_size, (stored.rows - top - 1) / height + 1);
+      if (member.rank < count) {
+        blocks[member.rank].sort(block_at(top + member.rank * height), terms.row_scales,
+                                 terms.column_scales);
+      }
+      barrier.wait(member);
+      for (Index left = 0; left < size && !member.interrupted(); left += width) {
         // Later tiles have fewer columns below them, so the threads take turns there and back.
         const Index turn = left / width % (2 * member.team_size);
         if (turn != member.rank && turn != 2 * member.team_size - 1 - member.rank) continue;
-        add_tile(blocks[member.rank], {left, std::min(left + width, size)}, size,
-                 tiles[member.rank].data(), gram);
+        for (Index block = 0; block < count; ++block) {
+          add_tile(blocks[block], {left, std::min(left + width, size)}, size,
+                   tiles[member.rank].data(), gram);
+        }
       }
+      barrier.wait(member);
     }
-    barrier.wait(member);
-    mirror(gram, size, member);
   });
 }
 

@@ -13,8 +13,9 @@ struct GramTerms {
   const double* second;
 };
 
-// Writes SᵀS − first secondᵀ − second firstᵀ, by which centring can be expressed. Any number of
-// threads gives the same bits. Throws as `SparseTable` does.
+// Adds SᵀS − first secondᵀ − second firstᵀ, by which centring can be expressed, to the lower
+// triangle of `gram`, and leaves the upper one unspecified. Any number of threads gives the same
+// bits. Throws as `SparseTable` does.
 template <class I>
 void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gram);
 

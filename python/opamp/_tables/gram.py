@@ -13,7 +13,7 @@ from opamp._support.progress import Report, ignore_progress
 from opamp._support.types import Floats
 from opamp._tables.chunked import ChunkedTable
 from opamp._tables.chunks.chunk import Chunk
-from opamp._tables.executor import Part, Task
+from opamp._tables.executor import Part, Task, add
 from opamp._tables.pieces import Piece
 from opamp._tables.standardisation import Standardisation
 from opamp._tables.table_operator import Side
@@ -25,9 +25,12 @@ _BLOCK_ENTRIES = 1 << 19
 def gram_matrix(
     table: ChunkedTable, how: Standardisation, side: Side, dtype: type[Any], report: Report
 ) -> Floats:
-    """Return XᵀX or X Xᵀ for a table to which `how` gives a norm of 1, in one pass."""
-    form = partial(_gram_matrix, side=side, dtype=dtype)
-    return np.asarray(_reduce(table, form, _add_in_float64, how, side, report), np.float64)
+    """Return the lower triangle of XᵀX or X Xᵀ, for a table to which `how` gives a norm of 1."""
+    size = table.shape[side == "features"]
+    # In one process every chunk adds to the same matrix.
+    total = None if table.traits.is_distributed else np.zeros((size, size))
+    form = partial(_gram_matrix, side=side, dtype=dtype, total=total)
+    return _reduce(table, form, add if total is None else _either, how, side, report)
 
 
 def triangular_factor(
@@ -71,22 +74,22 @@ def _gram_matrix(
     *,
     side: Side,
     dtype: type[Any],
+    total: Floats | None,
     share: float | None,
     report: Report,
 ) -> Floats:
-    of_stored_columns = share is not None and entries.traits.by_features == (side == "samples")
-    if of_stored_columns and (formed := entries.gram(how, share)) is not None:
-        return np.asarray(formed)
     size = entries.shape[side == "features"]
-    blocks = _blocks(entries, how, side, size // 2, report)
-    rounded = (block.astype(dtype, copy=False) for block in blocks)
-    return functools.reduce(_add_in_float64, (block.T @ block for block in rounded))
+    gram = np.zeros((size, size)) if total is None else total
+    of_stored_columns = share is not None and entries.traits.by_features == (side == "samples")
+    if not (of_stored_columns and entries.add_gram(how, share, gram)):
+        for block in _blocks(entries, how, side, size // 2, report):
+            rounded = block.astype(dtype, copy=False)
+            gram += rounded.T @ rounded
+    return gram
 
 
-def _add_in_float64(total: Floats, more: Floats) -> Floats:
-    total = total.astype(np.float64, copy=False)
-    total += more
-    return total
+def _either(first: Floats, second: Floats) -> Floats:
+    return first
 
 
 def _factor(

@@ -89,7 +89,7 @@ class Direct(Solver):
             from scipy.linalg import eigh
 
             leading = (size - self._count, size - 1)
-            values, columns = eigh(gram.T, subset_by_index=leading, overwrite_a=True)
+            values, columns = eigh(gram.T, lower=False, subset_by_index=leading, overwrite_a=True)
         else:
             values, columns = np.linalg.eigh(gram)
         return values[::-1], columns.T[::-1]

@@ -78,9 +78,12 @@ class Chunk(ABC):
         """
         return None
 
-    def gram(self, how: Standardisation, share: float) -> Floats | None:
-        """Return the stored columns' Gram matrix, on the same terms, if a kernel can form it."""
-        return None
+    def add_gram(self, how: Standardisation, share: float, gram: Floats) -> bool:
+        """On the same terms, have a kernel add the stored columns' Gram matrix to a lower triangle.
+
+        It returns whether there was one to do so.
+        """
+        return False
 
     def scale(self, centres: Floats, factors: Floats) -> Chunk:
         """Return each feature less its centre, and times its factor."""

@@ -146,9 +146,9 @@ class SparseChunk(Chunk):
         operator = self._operator(how, in_float32=True)
         return with_exact_entries(operator, _FLOAT_ROUNDING, costs.SPARSE_FLOAT32_VECTOR_SHARE)
 
-    def gram(self, how: Standardisation, share: float) -> Floats | None:
+    def add_gram(self, how: Standardisation, share: float, gram: Floats) -> bool:
         if self._removed(how) > _MOST_REMOVED_FROM_GRAM * share:
-            return None
+            return False
         chunk = self
         if how.fills is not None:
             merged = self._merged()
@@ -161,7 +161,8 @@ class SparseChunk(Chunk):
         uncentred = chunk.operator(Standardisation(self._background, how.multipliers, None))
         half = uncentred.rmatmat(left[None])[0] - np.square(left).sum() / 2 * right
         by_column = np.stack([column_scales, half, right])
-        return _core.gram_sparse(*chunk._arguments, row_scales, by_column)
+        _core.gram_sparse(*chunk._arguments, row_scales, by_column, gram)
+        return True
 
     def squared(self, how: Standardisation) -> RowOperator:
         # An unstored entry's square is the background of its whole feature.
