@@ -126,12 +126,12 @@ struct SparseSums {
   SparseKernelsFor<I, float> quick;
 };
 
-// A tile has `width` columns. The first `used` of Σ_k weights[k] × its row rows[k] are added to
-// `out`.
+// A tile has `width` columns. For each of some compressed columns, Σ_k weights[k] × the tile's row
+// rows[k] is added to the next row of `out`.
 struct GramKernel {
   Index width;
-  void (*add_rows)(const double* tile, const std::int32_t* rows, const double* weights, Index count,
-                   Index used, double* out);
+  void (*add_rows)(const double* tile, const Index* starts, const std::int32_t* rows,
+                   const double* weights, Span columns, Index stride, double* out);
 };
 
 struct TableKernels {

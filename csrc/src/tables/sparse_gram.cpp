@@ -7,13 +7,16 @@
 
 #include "../aligned_array.hpp"
 #include "../team.hpp"
+#include "padded.hpp"
 
 namespace opamp {
 namespace {
 
-// A tile stays in the second cache. Each block also passes over the whole Gram matrix, so it should
-// be no shorter than that allows.
-constexpr Index kTileBytes = 384 << 10;
+// A tile in the first cache is over twice as fast. It grows, up to the second cache, until a column
+// has enough entries in it to repay the update of that column's sums.
+constexpr Index kSmallestTileBytes = 32 << 10, kLargestTileBytes = 256 << 10, kEntriesPerColumn = 8;
+// This many rows are sorted together, and share each visit to the Gram matrix.
+constexpr Index kRowsPerRound = 2048;
 
 // A block of rows in compressed sparse columns.
 template <class I>
@@ -64,9 +67,11 @@ void check_structure(const SparseRows<I>& stored) {
     throw std::invalid_argument("the sparse table has indices outside its shape");
 }
 
-// Adds to some columns of the Gram matrix, from their diagonal down. It leaves the tile zero.
+// Adds to some columns of the Gram matrix, from their diagonal down. It leaves the tile zero, and
+// may use a square after it.
 template <class I>
-void add_tile(const ByColumns<I>& block, Span columns, Index size, double* tile, double* gram) {
+void add_tile(const ByColumns<I>& block, Span columns, Index size, double* tile, Index tile_size,
+              double* gram) {
   const kernels::GramKernel& kernel = kernels::tables().gram;
   const auto for_each_entry = [&](const auto& use) {
     for (Index j = columns.begin; j < columns.end; ++j) {
@@ -75,11 +80,21 @@ void add_tile(const ByColumns<I>& block, Span columns, Index size, double* tile,
     }
   };
   for_each_entry([](double& place, double value) { place += value; });
-  for (Index j = columns.begin; j < size; ++j) {
-    const Index first = block.starts[j], count = block.starts[j + 1] - first;
-    if (count > 0) {
-      kernel.add_rows(tile, block.rows.data() + first, block.values.data() + first, count,
-                      columns.end - columns.begin, gram + j * size + columns.begin);
+  const auto add_rows = [&](Index stride, double* out) {
+    kernel.add_rows(tile, block.starts.data(), block.rows.data(), block.values.data(),
+                    {columns.begin, size}, stride, out);
+  };
+  const Index used = columns.end - columns.begin;
+  double* corner = gram + columns.begin * (size + 1);
+  if (used == kernel.width) {
+    add_rows(size, corner);
+  } else {
+    // The last tile is narrower than the kernel's rows, so its square is summed beside the matrix.
+    double* square = tile + tile_size;
+    std::fill_n(square, used * kernel.width, 0.0);
+    add_rows(kernel.width, square);
+    for (Index i = 0; i < used; ++i) {
+      for (Index j = 0; j <= i; ++j) corner[i * size + j] += square[i * kernel.width + j];
     }
   }
   for_each_entry([](double& place, double) { place = 0; });
@@ -91,7 +106,10 @@ template <class I>
 void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gram) {
   check_structure(stored);
   const Index size = stored.columns, width = kernels::tables().gram.width;
-  const Index height = kTileBytes / (width * Index{sizeof(double)});
+  const Index row_bytes = width * Index{sizeof(double)};
+  const Index height =
+      std::clamp(kEntriesPerColumn * size * stored.rows / (stored.values.columns + 1),
+                 kSmallestTileBytes / row_bytes, kLargestTileBytes / row_bytes);
   const auto block_at = [&](Index top) { return Span{top, std::min(top + height, stored.rows)}; };
   Index most_entries = 0;
   for (Index top = 0; top < stored.rows; top += height) {
@@ -102,10 +120,9 @@ void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gr
       std::min<Index>(threads_for(stored.values.columns * size), 1 + size / (2 * width)));
   std::vector<ByColumns<I>> blocks;
   std::vector<AlignedArray<double>> tiles;
-  for (int rank = 0; rank < threads; ++rank) {
-    blocks.emplace_back(stored, most_entries);
-    tiles.emplace_back(height * width);
-  }
+  const Index round = round_up(std::min(kRowsPerRound, stored.rows) / height + 1, threads);
+  for (Index block = 0; block < round; ++block) blocks.emplace_back(stored, most_entries);
+  for (int rank = 0; rank < threads; ++rank) tiles.emplace_back((height + width) * width);
   Barrier barrier;
   run_team(threads, [&](Member member) {
     const Span own = member.share_triangle(size, 1);
@@ -113,13 +130,11 @@ void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gr
       for (Index j = 0; j <= i; ++j)
         gram[i * size + j] -= terms.first[i] * terms.second[j] + terms.second[i] * terms.first[j];
     }
-    // Each thread sorts one block, and then adds its own tiles of them all.
-    for (Index top = 0; top < stored.rows; top += member.team_size * height) {
-      const Index count = std::min<Index>(member.team_size, (stored.rows - top - 1) / height + 1);
-      if (member.rank < count) {
-        blocks[member.rank].sort(block_at(top + member.rank * height), terms.row_scales,
-                                 terms.column_scales);
-      }
+    // Each thread sorts some blocks, and then adds its own tiles of them all.
+    for (Index top = 0; top < stored.rows; top += round * height) {
+      const Index count = std::min(round, (stored.rows - top - 1) / height + 1);
+      for (Index block = member.rank; block < count; block += member.team_size)
+        blocks[block].sort(block_at(top + block * height), terms.row_scales, terms.column_scales);
       barrier.wait(member);
       for (Index left = 0; left < size && !member.interrupted(); left += width) {
         // Later tiles have fewer columns below them, so the threads take turns there and back.
@@ -127,7 +142,7 @@ void gram_sparse(const SparseRows<I>& stored, const GramTerms& terms, double* gr
         if (turn != member.rank && turn != 2 * member.team_size - 1 - member.rank) continue;
         for (Index block = 0; block < count; ++block) {
           add_tile(blocks[block], {left, std::min(left + width, size)}, size,
-                   tiles[member.rank].data(), gram);
+                   tiles[member.rank].data(), height * width, gram);
         }
       }
       barrier.wait(member);

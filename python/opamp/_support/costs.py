@@ -21,7 +21,7 @@ VIEW_IN_READS = 4.0
 CACHED_BYTE, DISK_BYTE, ZARR_BYTE, GZIP_BYTE = 0.15e-9, 0.5e-9, 1e-9, 4e-9
 
 #: Each multiplication in a Gram matrix: by BLAS in float64, and by the sparse kernel.
-GRAM_PRODUCT, SPARSE_GRAM_PRODUCT = 2.5e-11, 6e-11
+GRAM_PRODUCT, SPARSE_GRAM_PRODUCT = 2.5e-11, 3e-11
 #: Standardising an entry of a dense block for BLAS.
 BLOCK_ENTRY = 1.5e-9
 #: Each m³ in decomposing a symmetric matrix of size m: wholly, and for a few leading pairs.

@@ -18,8 +18,8 @@ from opamp._tables.pieces import Piece
 from opamp._tables.standardisation import Standardisation
 from opamp._tables.table_operator import Side
 
-# A block is long enough for BLAS to run at its speed, and stays in the last cache.
-_BLOCK_ENTRIES = 1 << 19
+#: A block is long enough for BLAS to run at its speed, and stays in the last cache.
+BLOCK_ENTRIES = 1 << 19
 
 
 def gram_matrix(
@@ -114,7 +114,7 @@ def _blocks(
 ) -> Iterator[Floats]:
     """Yield standardised blocks, each of whose rows runs along `side`."""
     size, length = entries.shape[::-1] if side == "features" else entries.shape
-    height, whole = max(_BLOCK_ENTRIES // size, least_height), slice(0, size)
+    height, whole = max(BLOCK_ENTRIES // size, least_height), slice(0, size)
     for begin in range(0, length, height):
         report(0.9 * begin / length, "forming the Gram matrix")
         run = slice(begin, min(begin + height, length))

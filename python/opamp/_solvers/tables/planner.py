@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from opamp._solvers.plan import Plan, Precision, suits_sweeps
 from opamp._support import costs
 from opamp._support.memory import free_memory
+from opamp._tables import gram
 from opamp._tables.chunked import ChunkedTable
 from opamp._tables.low_precision import repays_copy
 from opamp._tables.table_operator import Side
@@ -17,8 +18,9 @@ from opamp._tables.traits import Traits
 # A Krylov search multiplies about this many vectors, and this many more for each component, if some
 # lie in the noise.
 _PRODUCTS, _PRODUCTS_PER_COMPONENT = 80, 8
-# Where each pass loads the table, blocks are wide, and the first few components take this many.
-_STREAMED_PASSES = 16
+# Where each pass loads the table, blocks are wide. It then takes this many passes for strong
+# components, and this many more for each.
+_STREAMED_PASSES, _STREAMED_PASSES_PER_COMPONENT = 10, 2
 # The passes over the table itself: beside those over a narrow copy, and for a Gram matrix.
 _EXACT_PASSES, _GRAM_PASSES = 4, 3
 # A job may add this much to its input, and with a copy a byte an entry more.
@@ -41,7 +43,7 @@ _SWEEP_COST = 0.5
 # A Krylov block is best when its vectors add about this share to a read.
 _BLOCK_COST, _WIDEST_BLOCK = 0.75, 10
 # A cache beyond the spare bytes must save this share of the job's time.
-_WORTH_A_CACHE = 0.4
+_WORTH_A_CACHE = 0.5
 
 
 @dataclass(frozen=True)
@@ -138,9 +140,13 @@ def _gram_route(traits: Traits, count: int) -> tuple[Plan, float]:
     few = count < _MANY_COMPONENTS * short
     # float32 halves the arithmetic, but may take two more reads to correct.
     summing = short * long * costs.GRAM_PRODUCT * short / 2
-    reading = traits.seconds * (1 + traits.vector_cost * count) + traits.load_seconds + costs.STEP
-    single = few and summing / 2 > 2 * reading and not _uses_gram_kernel(traits)
-    forming = summing / (2 if single else 1) + short * long * costs.BLOCK_ENTRY
+    reading = traits.seconds * (1 + traits.vector_cost * count) + costs.STEP
+    single = (
+        few and summing / 2 > 2 * (reading + traits.load_seconds) and not _uses_gram_kernel(traits)
+    )
+    # Adding a block's Gram matrix to the sum costs up to twice what standardising the block does.
+    adding = min(short * short / gram.BLOCK_ENTRIES, 2)
+    forming = summing / (2 if single else 1) + short * long * costs.BLOCK_ENTRY * (1 + adding)
     decomposing = costs.EIGH * short**3
     if _uses_gram_kernel(traits):
         forming = (traits.gram_seconds or 0) + reading
@@ -182,9 +188,12 @@ def _iterative_route(traits: Traits, count: int, *, copies: bool) -> tuple[Plan,
     width = count if sweeps else min(count, max(round(_BLOCK_COST / vector_cost), 1), _WIDEST_BLOCK)
     side = _side(traits, of_stored_rows=of_stored_rows)
     products = min(_PRODUCTS + _PRODUCTS_PER_COMPONENT * count, 2 * short)
-    seconds = products * (reading + costs.STEP + costs.BASIS_ENTRY * count * short)
-    passes = _EXACT_PASSES
+    stepping = costs.STEP + costs.BASIS_ENTRY * count * short
+    exact_pass = traits.seconds + traits.load_seconds
+    seconds = products * (reading + stepping) + _EXACT_PASSES * exact_pass
     if streams:
-        passes = min(_STREAMED_PASSES + _PRODUCTS_PER_COMPONENT * count // width, products)
-    seconds += _EXACT_PASSES * traits.seconds + passes * traits.load_seconds
+        # The next chunk is loaded while this one is multiplied.
+        passes = _STREAMED_PASSES + _STREAMED_PASSES_PER_COMPONENT * count
+        arithmetic = reading * (1 + traits.vector_cost * (width - 1))
+        seconds = passes * max(traits.load_seconds, arithmetic) + products * stepping
     return Plan("opamp" if sweeps else "krylov", side, precision, width, cache=False), seconds
