@@ -70,9 +70,12 @@ def plan_search(traits: Traits, count: int, room: Room) -> Plan:
         in_memory = dataclasses.replace(traits, load_seconds=0.0)
         cached, cached_seconds = _best_route(in_memory, count, room)
         saving = seconds - cached_seconds - traits.load_seconds
-        # Only LAPACK can find every component, and it may need all the chunks at once.
-        forced = count == min(traits.shape) and plan.method != "lapack"
-        if forced or saving > _WORTH_A_CACHE * seconds * (traits.nbytes > _SPARE_BYTES):
+        # An iteration with no narrow copy would load the chunks tens of times. Every component can
+        # be found only by LAPACK, which may need all the chunks at once.
+        needed = plan.method != "lapack" and (
+            plan.precision != "bytes" or count == min(traits.shape)
+        )
+        if needed or saving > _WORTH_A_CACHE * seconds * (traits.nbytes > _SPARE_BYTES):
             plan = dataclasses.replace(cached, cache=True)
     plan.log(f"{count} components", traits.shape)
     return plan

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -245,23 +246,15 @@ class SparseChunk(Chunk):
         cuts = np.searchsorted(starts, np.arange(starts[0], starts[-1], _MAPPED_ENTRIES), "right")
         for top, bottom in itertools.pairwise([*np.unique(cuts - 1).tolist(), len(starts) - 1]):
             stored = slice(starts[top], starts[bottom])
-            lengths, columns = np.diff(starts[top : bottom + 1]), indices[stored].astype(np.intp)
-
-            def each(numbers: Floats, *, of_features: bool) -> Floats:
-                if of_features == by_features:
-                    return numbers[top:bottom].repeat(lengths)  # noqa: B023
-                return numbers.take(columns)  # noqa: B023
-
+            by_row = partial(_repeated, slice(top, bottom), np.diff(starts[top : bottom + 1]))
+            by_column = partial(np.take, indices=indices[stored].astype(np.intp))
+            of_samples, of_features = (by_column, by_row) if by_features else (by_row, by_column)
             entries = values[stored].astype(np.float64)
             if had_background:
-                entries += each(self._background, of_features=True)
-            entries = function(
-                entries,
-                *(each(numbers, of_features=False) for numbers in by_sample),
-                *(each(numbers, of_features=True) for numbers in by_feature),
-            )
+                entries += of_features(self._background)
+            entries = function(entries, *map(of_samples, by_sample), *map(of_features, by_feature))
             if has_background:
-                entries -= each(background, of_features=True)
+                entries -= of_features(background)
             mapped[stored] = entries
         return mapped
 
@@ -333,6 +326,10 @@ def compressed_chunk(matrix: Any) -> SparseChunk:
     """Return SciPy's CSR or CSC matrix, on the same arrays."""
     shape = (matrix.shape[0], matrix.shape[1])
     return SparseChunk(_arrays(matrix), shape, by_features=matrix.format == "csc")
+
+
+def _repeated(rows: slice, lengths: NDArray[Any], numbers: Floats) -> Floats:
+    return numbers[rows].repeat(lengths)
 
 
 def _fill(entries: Floats, fills: Floats) -> Floats:
