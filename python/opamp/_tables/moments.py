@@ -21,7 +21,7 @@ _SAFE_SIZE = 1e140
 _LEAST_VARIANCE_SHARE = 1e-4
 # Each read mends the range, or else brings the shift some fifteen digits nearer the mean.
 _MOST_READS = 6
-# A sampled spread this near the typical one differs from it by chance.
+# A sampled deviation this near the typical one differs from it by chance.
 _SAMPLING_ERROR = 1.5
 # A feature that outgrows its guess by this much coarsens every row of the copy that it is in.
 _WORST_SCALE_ERROR = 4.0
