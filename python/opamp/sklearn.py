@@ -21,10 +21,13 @@ except ImportError as error:
 from opamp._jobs.bayes_pca import run_bayes_pca
 from opamp._jobs.pca import PrincipalComponents, TableSearch
 from opamp._matrices.genotypes import Genotypes
+from opamp._matrices.labels import frozen
 from opamp._matrices.loaded import LoadedTable
-from opamp._support.checks import check_flag, check_integer, check_real
+from opamp._support.checks import check_flag, check_integer, check_real, is_sparse
 from opamp._support.seeds import freeze_seed, without_random_state
-from opamp._tables.adapt import as_table
+from opamp._support.types import Indices
+from opamp._tables.adapt import as_table, needs_own_reading
+from opamp._tables.chunked import ChunkedTable
 from opamp._tables.lazy import LazyTable
 from opamp._tables.projection import Projection, match_columns, scores_of
 from opamp._tables.standardisation import Standardisation
@@ -41,14 +44,19 @@ _FIRST_TRY = 8
 class _TableChecks:
     """The columns of whatever `opamp.pca` takes, checked as scikit-learn does."""
 
+    n_features_in_: int
+
     def _checked(self, X: Any, *, reset: bool) -> Any:
         """Note or compare the columns. Our own first read finds what is not finite."""
-        if isinstance(X, Table):
+        if reset:
+            self._labels = None
+        if needs_own_reading(X):
             if reset:
-                self.n_features_in_ = X.shape[1]
+                table = as_table(X)
+                self.n_features_in_, self._labels = table.shape[1], frozen(table.column_labels)
                 vars(self).pop("feature_names_in_", None)
-                if X.column_labels is not None:
-                    self.feature_names_in_ = np.fromiter(X.column_labels, object)
+                if isinstance(X, Table) and self._labels is not None:
+                    self.feature_names_in_ = np.fromiter(self._labels, object)
             return X
         if isinstance(X, LoadedTable):
             return self._checked_with_names(X, reset=reset)
@@ -63,10 +71,13 @@ class _TableChecks:
             ensure_min_samples=2 if reset else 1,
         )
 
-    def _labels_for(self, X: Any) -> Any:
-        """Return the names to match a Table's columns to. scikit-learn checks any other's."""
-        names = getattr(self, "feature_names_in_", None)
-        return tuple(names) if names is not None and isinstance(X, Table) else None
+    def _new_rows(self, X: Any) -> tuple[Any, ChunkedTable, Indices | None]:
+        """Return them checked, and then as `match_columns` does."""
+        projection, labels = getattr(self, "_projection", None), getattr(self, "_labels", None)
+        X = X if projection else self._checked(X, reset=False)
+        if labels is None and hasattr(self, "feature_names_in_") and needs_own_reading(X):
+            labels = tuple(self.feature_names_in_)
+        return X, *match_columns(as_table(X), projection, labels, self.n_features_in_)
 
     def _checked_with_names(self, loaded: LoadedTable, *, reset: bool) -> Any:
         """Treat its column labels as scikit-learn does a DataFrame's."""
@@ -153,12 +164,10 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
     def transform(self, X: Any) -> NDArray[Any]:
         """Return the scores of new rows."""
         check_is_fitted(self)
-        projection = getattr(self, "_projection", None)
-        X = X if projection else self._checked(X, reset=False)
+        X, rows, places = self._new_rows(X)
         how = Standardisation(self._centres, 1 / self.scale_.astype(np.float64), None)
         try:
-            rows = match_columns(as_table(X), projection, self._labels_for(X), len(self.scale_))
-            scores = scores_of(*rows, self.components_, how)
+            scores = scores_of(rows, places, self.components_, how)
         except ValueError:
             _refuse_as_sklearn(X)
             raise
@@ -176,7 +185,11 @@ class PCA(_TableChecks, decomposition.PCA):  # type: ignore[misc]
     def score_samples(self, X: Any) -> NDArray[Any]:
         """Return each row's log-likelihood under probabilistic PCA."""
         check_is_fitted(self)
-        X = check_array(self._checked(X, reset=False), dtype=[np.float64, np.float32])
+        X, table, places = self._new_rows(X)
+        if needs_own_reading(X) or getattr(self, "_projection", None):
+            X = table.block(slice(0, table.shape[0]), slice(0, table.shape[1]))
+            X = X if places is None else X[:, places.argsort()]
+        X = check_array(X, dtype=[np.float64, np.float32])
         rows, precision = (X - self.mean_) / self.scale_, self.get_precision()
         sign, size = np.linalg.slogdet(precision)
         constant = (size if sign > 0 else -np.inf) - len(precision) * math.log(2 * math.pi)
@@ -334,7 +347,7 @@ def _type_for(X: Any) -> type[np.floating[Any]]:
 
 def _refuse_as_sklearn(X: Any) -> None:
     """Raise scikit-learn's own error for NaN or infinity, whose remedies suit an estimator."""
-    if not isinstance(X, Genotypes | np.ma.MaskedArray | Table):
+    if is_sparse(X) or (isinstance(X, np.ndarray) and not np.ma.isMaskedArray(X)):
         try:
             assert_all_finite(X, input_name="X", estimator_name="PCA")
         except ValueError as error:

@@ -84,6 +84,7 @@ def test_the_keys_of_an_anndata():
     data = data[:, :10].copy()
     data.layers["twice"] = 2 * data.X
     assert_array_equal(opamp.open_table(data, key="twice"), 2 * COUNTS[:, :10])
+    assert_array_equal(opamp.open_table(data, key="X"), COUNTS[:, :10])
     assert opamp.open_table(data, key="raw").column_labels == tuple(FRAME.columns)
     assert_array_equal(opamp.open_table(data[[3, 1], 2:5]), COUNTS[[3, 1], 2:5])
     with pytest.raises(ValueError, match=r"no layer 'other'; .* one of 'twice', 'raw'"):
@@ -225,3 +226,37 @@ def test_the_blood_cells(real_data):
     exact = np.linalg.svd(x - x.mean(axis=0), compute_uv=False)[:50]
     assert_allclose(found.singular_values, exact, rtol=1e-6)
     assert_allclose(found.transform(counts[kept]), found.scores, atol=1e-9)
+
+
+INDEXED = FRAME.set_axis(pd.MultiIndex.from_product([range(2000, 2009), range(10)]))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [xr.DataArray, anndata.AnnData, lambda f: pa.Table.from_pandas(f.set_axis(INDEXED.index))],
+)
+@pytest.mark.parametrize("name", ["PCA", "BayesPCA"])
+def test_the_estimators_match_labels_and_leave_an_index_out(name, form):
+    from opamp import sklearn
+
+    estimator, expected = getattr(sklearn, name)(2), getattr(sklearn, name)(2).fit_transform(COUNTS)
+    assert_allclose(
+        estimator.fit(form(FRAME)).transform(form(FRAME.iloc[:, ::-1])), expected, atol=1e-6
+    )
+
+
+def test_arrow_keeps_an_index_of_two_levels():
+    table = opamp.open_table(pa.Table.from_pandas(INDEXED))
+    assert (table.row_labels, table.shape) == (tuple(INDEXED.index), COUNTS.shape)
+
+
+@pytest.mark.parametrize("library", [pl.DataFrame, pa.table])
+def test_a_column_of_nulls(library):
+    assert_array_equal(
+        opamp.open_table(library({"a": [1, 2], "b": [None] * 2})), [[1, np.nan], [2, np.nan]]
+    )
+
+
+def test_unnamed_columns_match_between_libraries():
+    found = opamp.pca(pd.DataFrame(COUNTS), 2)
+    assert_allclose(found.transform(pl.DataFrame(COUNTS, orient="row")), found.scores, atol=1e-12)

@@ -96,6 +96,11 @@ def test_a_choice_is_not_changed_by_its_caller_afterwards():
         (lambda: TABLE.select(rows=np.ones((90, 1), bool)), ValueError, "one dimension"),
         (lambda: TABLE.select(rows=slice("s1", "s4")), TypeError, "slice of positions"),
         (lambda: TABLE.select(pd.Series(True, FRAME.index + "x")), ValueError, "lacks 's0'"),
+        (lambda: TABLE.drop(rows=np.arange(90) % 2), ValueError, "looks like a mask of 0 and 1"),
+        (lambda: TABLE.regress_out(["a", np.nan, "b"] * 30), ValueError, "has one in row 1"),
+        (lambda: TABLE.regress_out(["batch", "depth"]), ValueError, "90 rows, got 2"),
+        (lambda: TABLE.regress_out(sources.annotated(COUNTS)), TypeError, "is an AnnData"),
+        (lambda: opamp.open_table([sources.annotated(COUNTS)] * 2), ValueError, "only paths"),
         (lambda: TABLE.most_variable(0), ValueError, "count"),
         (lambda: TABLE.standardize(clip=0), ValueError, "clip"),
         (lambda: TABLE.log_normalize(target=-1), ValueError, "target"),
@@ -192,6 +197,7 @@ ANNOTATIONS = pd.DataFrame({"batch": BATCH, "depth": 1e9 + 1e3 * COVARIATES[:, 0
         ANNOTATIONS.reset_index(drop=True),
         pl.DataFrame({"batch": BATCH.tolist(), "depth": ANNOTATIONS.depth.to_numpy()}),
         sparse.csr_array(INDICATORS),
+        ANNOTATIONS.to_numpy(),
     ],
 )
 def test_categories_become_indicators(covariates):
@@ -281,3 +287,40 @@ def test_the_estimators_take_views(name):
 def test_a_result_holds_no_pandas_object_in_its_pickle():
     assert b"pandas" not in pickle.dumps(opamp.pca(prepared(TABLE), 2))
     assert b"pandas" not in pickle.dumps(opamp.pca(FRAME, 2))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, pack_genotypes])
+def test_what_a_regression_leaves_of_an_absent_feature_is_not_scaled_up(form):
+    table, first = COUNTS.copy(), np.arange(90) % 2 == 0
+    table[first, 10:30] = 0
+    view = opamp.open_table(form(table)).regress_out(first).select(rows=first)
+    exact = np.linalg.svd(sources.standardized(table[first]), compute_uv=False)[:2]
+    for found in (opamp.pca(view.standardize(), 2), opamp.pca(view, 2, scale=True)):
+        assert_allclose(found.singular_values, exact, rtol=1e-9)
+
+
+def test_a_pandas_index_names_integer_labels():
+    frame = pd.DataFrame(COUNTS).iloc[5:]
+    assert opamp.open_table(frame).select(rows=frame.index[[1, 0]]).row_labels == (6, 5)
+
+
+def test_a_pandas_mask_is_matched_after_a_choice():
+    mask = pd.Series(np.arange(90) < 12, FRAME.index)
+    assert TABLE.drop(rows=slice(10)).select(rows=mask).row_labels == ("s10", "s11")
+
+
+def test_a_view_that_chose_other_columns_is_refused_without_labels():
+    found = opamp.pca(prepared(opamp.open_table(COUNTS[:45])), 2)
+    with pytest.raises(ValueError, match="must have the first table's columns"):
+        found.transform(prepared(opamp.open_table(COUNTS[45:])))
+
+
+def test_the_likelihood_repeats_views_and_matches_labels():
+    from opamp.sklearn import PCA
+
+    view = prepared(TABLE)
+    fitted, entries = PCA(2).fit(view), np.asarray(view)
+    for rows in (view, FRAME, COUNTS):
+        assert_allclose(fitted.score(rows), PCA(2).fit(entries).score(entries))
+    plain, reversed_columns = PCA(2).fit(FRAME), TABLE.select(columns=slice(None, None, -1))
+    assert_allclose(plain.score(reversed_columns), plain.score(FRAME))

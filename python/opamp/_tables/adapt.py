@@ -21,7 +21,7 @@ from opamp._support.memory import free_memory, is_mapped
 from opamp._support.stamps import Stamp
 from opamp._tables.chunks.adapt import as_chunk, check_dimensions
 from opamp._tables.lazy import LazyTable
-from opamp._tables.sources.frames import as_frame, read_frame, read_pandas
+from opamp._tables.sources.frames import as_frame, index_columns, read_frame, read_pandas
 from opamp._tables.sources.sliced import SlicedSource, byte_seconds_of
 from opamp._tables.sources.source import MemorySource, Source
 from opamp._tables.table import Table, lazy_table_of
@@ -45,11 +45,26 @@ def as_source(table: Any, key: str | None = None, *, may_lack_rows: bool = False
         table = _of_anndata(table, key)
     elif key is not None:
         raise ValueError(f"key is {key!r}, but a {type(table).__name__} holds one table")
+    if isinstance(table, list | tuple) and table and len(getattr(table[0], "shape", ())) == 2:
+        raise ValueError(
+            "table must have two dimensions, but is a list of tables; only paths can be joined"
+        )
+    if _is(table, "h5py", "Group") or _is(table, "zarr", "Group"):
+        raise TypeError(
+            "table is a group of arrays; pass one of them, or open the file by its path"
+        )
     entries, rows, columns = _unlabelled(table)
     source = _source_of(entries)
     if source.shape[1] == 0 or not (source.shape[0] or may_lack_rows):
         raise ValueError(f"table is empty, with shape {source.shape}")
     return source if source is table else source.labelled(rows, columns)
+
+
+def needs_own_reading(table: Any) -> bool:
+    """Tell whether making it an array would lose its views or labels, or take an index for data."""
+    has_index = _is(table, "pyarrow", "Table") and bool(index_columns(table))
+    is_labelled = _is(table, "anndata", "AnnData") or _is(table, "xarray", "DataArray")
+    return isinstance(table, Table) or is_labelled or has_index
 
 
 def _is(value: object, module: str, name: str) -> bool:
@@ -81,13 +96,14 @@ def _of_anndata(data: Any, key: str | None) -> LoadedTable:
     layers = getattr(data, "layers", {})
     if key is not None and key in layers:
         return LoadedTable(layers[key], data.obs_names, data.var_names)
-    holder = getattr(data, "raw", None) if key == "raw" else None if key else data
-    if holder is None or holder.X is None:
+    holder = {"raw": getattr(data, "raw", None), "X": data, None: data}.get(key)
+    entries = None if holder is None else holder.X
+    if holder is None or entries is None:
         keys = [*filter(None, layers), *["raw"] * (getattr(data, "raw", None) is not None)]
         fault = "no matrix X" if key is None else f"no layer {key!r}"
         remedy = f"open it with a key, one of {', '.join(map(repr, keys))}"
         raise ValueError(f"the AnnData has {fault}; {remedy if keys else 'it has no other'}")
-    return LoadedTable(holder.X, data.obs_names, holder.var_names)
+    return LoadedTable(entries, data.obs_names, holder.var_names)
 
 
 def _source_of(table: Any) -> Source:

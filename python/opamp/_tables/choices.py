@@ -28,15 +28,17 @@ def positions_chosen(
     unordered = isinstance(choice, set | frozenset)
     items = _items(name, choice)
     if items.dtype.kind == "b":
-        if len(items) != length:
-            raise ValueError(f"{name} is a mask of length {len(items)}, but the table has {length}")
         order = _alignment(name, choice, get_labels)
+        if order is None and len(items) != length:
+            raise ValueError(f"{name} is a mask of length {len(items)}, but the table has {length}")
         return np.flatnonzero(items if order is None else items[order])
-    if items.dtype.kind in "iu":
+    if items.dtype.kind in "iu" and not _names_integer_labels(choice, get_labels):
+        if len(items) == length > 2 and 0 <= items.min() <= items.max() <= 1:
+            raise ValueError(f"{name} looks like a mask of 0 and 1; give it as booleans")
         if len(outside := items[(items < -length) | (items >= length)]):
             raise ValueError(
                 f"{name} has the position {outside[0]}, but the table has {length}; integers are "
-                "positions, so choose by integer labels with a mask"
+                "positions, so give integer labels as a pandas index"
             )
         positions = items.astype(np.int64) % length
     else:
@@ -47,15 +49,18 @@ def positions_chosen(
 def covariate_matrix(covariates: Any, length: int, get_labels: Callable[[], Labels]) -> Floats:
     """Return n × c numbers. Categories and text become indicators."""
     order = _alignment("covariates", covariates, get_labels)
-    blocks = [_numbers(name, column) for name, column in _columns(covariates)]
+    columns = _columns(covariates)
+    if order is None and columns and len(columns[0][1]) != length:
+        raise ValueError(
+            f"covariates must have the table's {length} rows, got {len(columns[0][1])}"
+        )
+    blocks = [_numbers(name, column) for name, column in columns]
     matrix = np.column_stack(blocks) if blocks else np.empty((length, 0))
-    matrix = matrix if order is None else matrix[order]
-    if len(matrix) != length:
-        raise ValueError(f"covariates must have the table's {length} rows, got {len(matrix)}")
+    matrix = matrix if order is None or not blocks else matrix[order]
     if not (finite := np.isfinite(matrix)).all():
         row, place = np.argwhere(~finite)[0]
         ends = np.cumsum([block.shape[1] for block in blocks])
-        name = _columns(covariates)[int(np.searchsorted(ends, place, side="right"))][0]
+        name = columns[int(np.searchsorted(ends, place, side="right"))][0]
         raise ValueError(
             f"covariates must have no missing or infinite value, but column {name!r} has one in "
             f"row {row}; fill it in, or drop that row"
@@ -82,6 +87,12 @@ def _items(name: str, choice: Any) -> NDArray[Any]:
         raise ValueError(f"{name} must have one dimension, got shape {items.shape}")
     # NumPy would turn dates into integers.
     return np.fromiter(choice, object, len(items)) if items.dtype.kind in "mM" else items
+
+
+def _names_integer_labels(choice: Any, get_labels: Callable[[], Labels]) -> bool:
+    """Tell whether it is a pandas index, on a table whose own labels are integers."""
+    labels = get_labels() if hasattr(choice, "get_indexer") else None
+    return labels is not None and isinstance(labels[0], int | np.integer)
 
 
 def _positions_of_labels(name: str, wanted: list[Any], labels: Labels) -> Indices:
@@ -136,16 +147,25 @@ def _columns(covariates: Any) -> list[tuple[Any, Any]]:
         return [(column.name, _frame_values(column)) for column in frame.iter_columns()]
     if hasattr(covariates, "categories"):
         return [(0, [None if code < 0 else code for code in covariates.codes.tolist()])]
-    array = np.asarray(covariates.toarray() if is_sparse(covariates) else covariates)
-    if array.ndim not in (1, 2):
+    if hasattr(covariates, "obs_names"):
+        raise TypeError("covariates is an AnnData; pass columns of its obs, or its X")
+    entries = covariates.toarray() if is_sparse(covariates) else covariates
+    # NumPy would make text of a NaN among text.
+    array = np.asarray(entries, object if isinstance(entries, list | tuple) else None)
+    if array.ndim not in (1, 2) or len(array) == 0:
         raise ValueError(f"covariates must have a row for each sample, got shape {array.shape}")
     columns = array.reshape(len(array), -1).T
-    if array.dtype.kind in "US" or (array.ndim == 1 and isinstance(array.flat[0], str)):
-        return [(place, column.tolist()) for place, column in enumerate(columns)]
+    if array.dtype.kind in "USO":
+        return [(place, _object_values(column)) for place, column in enumerate(columns)]
     numbers = np.array(array_with_gaps(columns), np.float64)
     if is_masked(covariates):
         numbers[np.ma.getmaskarray(covariates).T.reshape(numbers.shape)] = np.nan
     return list(enumerate(numbers))
+
+
+def _object_values(column: NDArray[Any]) -> Any:
+    has_text = any(isinstance(value, str | bytes) for value in column)
+    return column.tolist() if has_text else array_with_gaps(column)
 
 
 def _pandas_values(name: Any, column: Any) -> Any:

@@ -32,12 +32,20 @@ _SAMPLED_RUNS = 4
 
 @dataclass(frozen=True)
 class ChunkedTable:
-    """Every kind of table, on one machine or on many, is one of these."""
+    """Every kind of table, on one machine or on many, is one of these.
+
+    Attributes
+    ----------
+    rounding
+        How far each feature's entries may err, if a view has subtracted numbers much larger than
+        them. A feature that varies by no more is constant, and must not be scaled up.
+    """
 
     pieces: Executor[Piece]
     traits: Traits
     row_labels: Labels = None
     column_labels: Labels = None
+    rounding: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

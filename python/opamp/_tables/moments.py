@@ -111,6 +111,8 @@ def measure_features(
             means, deviations, sound = _moments_of(column_sums, shift_and_scale, samples)
             suits = copy is not None and _suits_copy(deviations, shift_and_scale, scaled=scaled)
             if sound and (informed or suits or not packs):
+                if table.rounding is not None:
+                    deviations[deviations <= table.rounding] = 0
                 return Moments(means, deviations, column_sums.missing, samples), copy
             shift_and_scale, informed = (
                 _refined_shift_and_scale(means, deviations, column_sums, shift_and_scale),

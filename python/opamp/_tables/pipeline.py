@@ -61,6 +61,8 @@ class Pipeline:
     ----------
     moments
         Those of its features, if a view has measured them.
+    rounding
+        As in `ChunkedTable`.
     """
 
     source: Source
@@ -68,6 +70,7 @@ class Pipeline:
     features: Rows
     transformations: tuple[Transformation, ...] = ()
     moments: Moments | None = None
+    rounding: Floats | None = None
 
     @classmethod
     def of(cls, source: Source) -> Pipeline:
@@ -93,12 +96,13 @@ class Pipeline:
             compose(self.features, features),
             tuple(each.take(samples, features) for each in self.transformations),
             moments and moments.of(features),
+            None if self.rounding is None else self.rounding[features],
         )
 
-    def then(self, transformation: Transformation) -> Pipeline:
-        """Return it with one more transformation."""
+    def then(self, transformation: Transformation, rounding: Floats | None = None) -> Pipeline:
+        """Return it with one more transformation, which may leave some `rounding`."""
         transformations = (*self.transformations, transformation)
-        return Pipeline(self.source, self.samples, self.features, transformations)
+        return Pipeline(self.source, self.samples, self.features, transformations, None, rounding)
 
     def open(self, counter: PassCounter, report: Report, row_labels: Labels) -> ChunkedTable:
         """Return the table for this process to read. One chunk is read now, to learn its traits."""
@@ -124,7 +128,7 @@ class Pipeline:
                 traits = traits.extended(self.shape, by_features=source.by_features)
         in_order = all(isinstance(rows, slice) for rows in places) and _ascend(places)
         traits = dataclasses.replace(traits, in_order=in_order)
-        return ChunkedTable(pieces, traits, row_labels, self.column_labels)
+        return ChunkedTable(pieces, traits, row_labels, self.column_labels, self.rounding)
 
     def to_chunk(self) -> Chunk:
         """Read all of it as one chunk, in its own encoding."""

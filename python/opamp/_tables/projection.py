@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -31,6 +31,8 @@ class Projection:
         Those of its source's columns.
     needed
         Those that were still chosen when a view first changed their values.
+    features
+        Those that were left at the end.
     views
         That view and the later ones, with what they measured.
     """
@@ -38,6 +40,7 @@ class Projection:
     labels: tuple[Hashable, ...] | None
     width: int
     needed: Rows
+    features: Rows
     views: tuple[View, ...]
 
     @classmethod
@@ -50,14 +53,21 @@ class Projection:
             views = views[1:]
         if not views and isinstance(needed, slice) and count_rows(needed) == width:
             return None
-        return cls(frozen(table.source.column_labels), width, needed, views)
+        return cls(frozen(table.source.column_labels), width, needed, table.features(), views)
 
     def apply(self, table: LazyTable) -> LazyTable:
         """Return new rows under the views. A table whose own views change values is as it is."""
         if refusals := [view.refusal for view in self.views if view.refusal]:
             raise ValueError(refusals[0])
         if table.changes_values:
-            return table
+            named = self.labels is not None and table.source.column_labels is not None
+            if named or table.source.shape[1] != self.width:
+                return table
+            # Without labels, the columns are known by their positions in the source.
+            fitted, own = (
+                positions_of(each).tolist() for each in (self.features, table.features())
+            )
+            return table.then(Select(None, compact(_find_labels(fitted, own, fitted))))
         views = (Select(None, compact(self._places_in(table))), *self.views)
         return functools.reduce(LazyTable.then, views, table)
 
@@ -65,7 +75,7 @@ class Projection:
         """Return where a table has the needed columns. It may lack the source's others."""
         given, needed = table.column_labels, positions_of(self.needed)
         if given is not None and self.labels is not None:
-            if comparable(given) == comparable(self.labels):
+            if _are_same(given, self.labels):
                 return needed
             wanted = take_labels(self.labels, self.needed)
             assert wanted is not None
@@ -89,7 +99,7 @@ def match_columns(
     """Open new rows for a fit with such columns. It says where each column is among those."""
     rows = (table if projection is None else projection.apply(table)).open()
     given, places = rows.column_labels, None
-    if labels is not None and given is not None and comparable(given) != comparable(labels):
+    if labels is not None and given is not None and not _are_same(given, labels):
         known = comparable(labels)
         places = _find_labels(known, comparable(given), known).argsort()
     if places is None and rows.shape[1] != width:
@@ -120,6 +130,14 @@ def refuse_unscorable(table: ChunkedTable, *, fills: bool) -> NoReturn:
     if not fills:
         refuse_missing(table)
     raise ValueError("table is too large for float64: its scores overflow")
+
+
+def _are_same(first: Sequence[Hashable], second: Sequence[Hashable]) -> bool:
+    """The names that pandas, Arrow and polars give to unnamed columns count as the same."""
+    if comparable(first) == comparable(second):
+        return True
+    names = ([str(label).removeprefix("column_") for label in labels] for labels in (first, second))
+    return all(own == [*map(str, range(len(first)))] for own in names)
 
 
 def _find_labels(

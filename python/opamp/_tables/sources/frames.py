@@ -48,30 +48,30 @@ def read_frame(frame: Any) -> LoadedTable:
     """Return the entries of what `as_frame` gave, with NaN for nulls."""
     import narwhals
 
-    rows, schema, names = _stored_index(frame), frame.schema, []
+    index = [name for name in index_columns(frame.to_native()) if name in frame.columns]
+    levels, frame = [frame.get_column(name).to_list() for name in index], frame.drop(index)
+    schema = frame.schema
     for name, dtype in schema.items():
-        if rows is not None and name == rows.name:
-            continue
-        if not (dtype.is_numeric() or dtype == narwhals.Boolean):
+        is_number = dtype.is_numeric() or dtype == narwhals.Boolean
+        if not (is_number or frame.get_column(name).null_count() == len(frame)):
             raise TypeError(
                 f"table must hold real numbers, but its column {name!r} has type {dtype}; drop it"
             )
-        names.append(name)
-    single = {str(schema[name]) for name in names} == {"Float32"}
-    shape, dtype = (len(frame), len(names)), np.float32 if single else np.float64
-    check_dense_fits(shape, dtype)
-    entries = np.empty(shape, dtype, order="F")
-    floats = narwhals.Float32 if single else narwhals.Float64
-    for place, name in enumerate(names):
-        entries[:, place] = frame.get_column(name).cast(floats).to_numpy()
-    return LoadedTable(entries, None if rows is None else tuple(rows.to_list()), tuple(names))
+    check_dense_fits(frame.shape)
+    if all(dtype.is_float() or dtype.is_integer() for dtype in schema.values()):
+        entries = frame.to_numpy() if schema else np.empty(frame.shape)
+    else:
+        floats = [frame.get_column(name).cast(narwhals.Float64).to_numpy() for name in schema]
+        entries = np.array(floats, np.float64).T
+    rows: Any = tuple(levels[0] if len(levels) == 1 else zip(*levels, strict=True))
+    return LoadedTable(entries, rows or None, tuple(schema))
 
 
-def _stored_index(frame: Any) -> Any:
-    """Return the column in which Arrow keeps a pandas index, which is no feature."""
-    notes = getattr(getattr(frame.to_native(), "schema", None), "pandas_metadata", None) or {}
-    names = [name for name in notes.get("index_columns", ()) if name in frame.columns]
-    return frame.get_column(names[0]) if len(names) == 1 else None
+def index_columns(native: Any) -> list[str]:
+    """Return the columns in which Arrow keeps a pandas index, which are no features."""
+    schema = native.schema if type(native).__module__.startswith("pyarrow") else None
+    notes = getattr(schema, "pandas_metadata", None) or {}
+    return [name for name in notes.get("index_columns", ()) if isinstance(name, str)]
 
 
 def _pandas_floats(array: Any) -> Any:

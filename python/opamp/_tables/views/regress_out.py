@@ -18,10 +18,8 @@ from opamp._tables.views.view import Fitted, Open, View, moments_of
 # A direction of the covariates that is below this share of the first is rounding: in all the
 # samples, and as a square among those in which a feature is observed.
 _LEAST_SINGULAR_VALUE, _LEAST_OBSERVED_SQUARE = 1e-12, 1e-11
-# A difference of squares cannot show a residual below this share of the feature.
-_UNRESOLVED_SHARE = 1e-5
-# A residual below this share of the entries is their rounding, which scaling must not magnify.
-_ROUNDING_SHARE = 1e-13
+# A residual errs by up to these shares of its feature's deviation and of its mean.
+_ROUNDING_OF_FIT, _ROUNDING_OF_MEAN = 1e-12, 1e-15
 # The products of pairs of covariates that share a pass may take this much.
 _PAIRS_BYTES = 64 << 20
 
@@ -44,23 +42,20 @@ class RegressOut(View):
         weights = overlaps = table.operator(how).rmatmat(basis)
         if moments.missing:
             weights = _weights_on_observed(table, basis, overlaps)
-
-        def residuals(kept: Floats) -> Pipeline:
-            by_feature = {"means": moments.means, "kept": kept, "weights": weights * kept}
-            return pipeline.then(Transformation(_residuals, {"basis": basis}, by_feature))
-
-        sizes = np.where(varies, moments.deviations, 1) * np.sqrt(len(basis.T))
-        explained = np.einsum("aj,aj->j", weights / sizes, overlaps / sizes)
-        doubtful = np.flatnonzero(explained > 1 - _UNRESOLVED_SHARE**2)
-        if len(doubtful):
-            left = moments_of(residuals(varies).take(None, doubtful), open_table)
-            whole = np.hypot(moments.deviations, moments.means)[doubtful]
-            varies[doubtful] = left.deviations > _ROUNDING_SHARE * whole
-        return Fitted(residuals(varies), RegressOut(np.empty((0, 0))))
+        by_feature = {"means": moments.means, "varies": varies, "weights": weights}
+        rounding = _ROUNDING_OF_FIT * moments.deviations + _ROUNDING_OF_MEAN * np.abs(moments.means)
+        if pipeline.rounding is not None:
+            rounding += pipeline.rounding
+        residuals = pipeline.then(
+            Transformation(_residuals, {"basis": basis}, by_feature), rounding
+        )
+        return Fitted(residuals, RegressOut(np.empty((0, 0))))
 
 
-def _residuals(chunk: Chunk, basis: Floats, means: Floats, kept: Floats, weights: Floats) -> Chunk:
-    return subtract(chunk.scale(means, kept), basis, weights)
+def _residuals(
+    chunk: Chunk, basis: Floats, means: Floats, varies: Floats, weights: Floats
+) -> Chunk:
+    return subtract(chunk.scale(means, varies), basis, weights)
 
 
 def _orthonormal_basis(covariates: Floats) -> Floats:

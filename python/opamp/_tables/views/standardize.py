@@ -39,7 +39,8 @@ class Scale(View):
     def fit(self, pipeline: Pipeline, open_table: Open) -> Fitted:
         by_feature = {"centres": self.centres, "factors": self.factors}
         scale = Transformation(partial(_scale, clip=self.clip), {}, by_feature)
-        return Fitted(pipeline.then(scale), self)
+        rounding = None if pipeline.rounding is None else pipeline.rounding * self.factors
+        return Fitted(pipeline.then(scale, rounding), self)
 
 
 def _scale(chunk: Chunk, centres: Floats, factors: Floats, clip: float | None) -> Chunk:
