@@ -28,6 +28,7 @@ from opamp._jobs.eigenpairs import EigenSearch
 from opamp._jobs.outcome import Outcome
 from opamp._solvers import planner as matrix_planner
 from opamp._solvers.tables import planner
+from opamp._support import costs
 
 Floats = NDArray[np.float64]
 
@@ -113,7 +114,7 @@ def waiting_lanczos(block: Paced | None, size: int) -> tuple[float, int]:
 
 def checked_lanczos(block: Paced | None) -> Any:
     """opamp's own Krylov solver, which waits too, and makes the same checks as the sweeps."""
-    with mock.patch.object(matrix_planner, "_WIDEST_SWEEP", 0):
+    with mock.patch.object(matrix_planner, "suits_sweeps", return_value=False):
         job = ClusterJob(EigenSearch(1, tol=TOL).solve)
         return run_job(job, block, None, Waits(), IN_ONE_CALL).result
 
@@ -175,7 +176,8 @@ def table_passes(options: argparse.Namespace) -> dict[str, Any]:
 def sweeps_on_one_machine(table: Floats) -> Any:
     """For ten components one machine would choose Krylov steps, which take more passes."""
     with (
-        mock.patch.multiple(planner, _SHORTEST_SWEEP_SECONDS=0, _SWEEP_COST=np.inf),
+        mock.patch.object(costs, "SHORTEST_SWEEP", 0),
+        mock.patch.object(planner, "_SWEEP_COST", np.inf),
         mock.patch.object(planner, "_allows_gram", return_value=False),
     ):
         return opamp.pca(table, COMPONENTS, narrow_copy=False)
