@@ -3,7 +3,6 @@
 #include "sparse_gram.hpp"
 
 #include <numeric>
-#include <stdexcept>
 
 #include "../aligned_array.hpp"
 #include "../team.hpp"
@@ -63,8 +62,7 @@ void check_structure(const SparseRows<I>& stored) {
     lowest = std::min(lowest, stored.indices[k]);
     highest = std::max(highest, stored.indices[k]);
   }
-  if (!valid || lowest < 0 || highest >= stored.columns)
-    throw std::invalid_argument("the sparse table has indices outside its shape");
+  if (!valid || lowest < 0 || highest >= stored.columns) refuse_indices();
 }
 
 // Adds to some columns of the Gram matrix, from their diagonal down. It leaves the tile zero, and

@@ -1,6 +1,5 @@
 #include "sparse_table.hpp"
 
-#include <stdexcept>
 #include <utility>
 
 #include "feature_sums.hpp"
@@ -14,10 +13,6 @@ constexpr Index kRun = 1024;
 constexpr Index kMostAhead = 8192;
 // Sums in float move into doubles once they have had this many additions, on average.
 constexpr Index kAdditionsInFloat = 64;
-
-[[noreturn]] void refuse_indices() {
-  throw std::invalid_argument("the sparse table has indices outside its shape");
-}
 
 // The places of a row's entries, or a negative begin if they lie outside the arrays.
 template <class I>

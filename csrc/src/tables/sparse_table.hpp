@@ -1,6 +1,8 @@
 // A table in compressed sparse rows, with entries of any real type, read where it lies.
 #pragma once
 
+#include <stdexcept>
+
 #include "../entries.hpp"
 #include "table.hpp"
 
@@ -13,6 +15,10 @@ struct SparseRows {
   const I* starts;
   Index rows, columns;
 };
+
+[[noreturn]] inline void refuse_indices() {
+  throw std::invalid_argument("the sparse table has indices outside its shape");
+}
 
 // Only stored entries are centred, so a feature that has others needs a centre of zero.
 template <class I>

@@ -2,14 +2,9 @@
 
 #include <algorithm>
 #include <cstring>
-#include <stdexcept>
 
 namespace opamp {
 namespace {
-
-[[noreturn]] void refuse_indices() {
-  throw std::invalid_argument("the sparse table has indices outside its shape");
-}
 
 // Every entry is written, and only a kept one is stepped over: a branch would be unpredictable.
 template <Index Bytes, class I>

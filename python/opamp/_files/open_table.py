@@ -14,7 +14,7 @@ from opamp._files.notices import warn_of_cautions
 from opamp._files.request import path_name
 from opamp._matrices.genotypes import Genotypes
 from opamp._support.checks import check_flag
-from opamp._support.progress import Report, ignore_progress
+from opamp._support.progress import ignore_progress
 from opamp._tables.adapt import as_source
 from opamp._tables.lazy import LazyTable
 from opamp._tables.sources.source import JoinedSource, Source, TransposedSource
@@ -76,17 +76,17 @@ def open_table(
         return Table(LazyTable.of(TransposedSource(opened) if transpose else opened))
     members = []
     for path in paths:
-        member, notices = open_file(path, format, key, transpose, ignore_progress)
+        member, notices = _open_file(path, format, key, transpose)
         warn_of_cautions(notices, path)
         members.append(member)
     return Table(LazyTable.of(JoinedSource(members, paths) if len(members) > 1 else members[0]))
 
 
-def open_file(
-    path: str, format: str | None, key: str | None, transpose: bool, report: Report
+def _open_file(
+    path: str, format: str | None, key: str | None, transpose: bool
 ) -> tuple[Source, Sequence[str]]:
     """Return a file's source, and sentences on how it is read."""
-    loaded, notices = find_table(path, format, key, report)
+    loaded, notices = find_table(path, format, key, ignore_progress)
     table: Any = loaded.table
     if isinstance(table.packed if isinstance(table, Genotypes) else table, np.memmap):
         table = RawSource(path, table)

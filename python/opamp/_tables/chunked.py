@@ -16,7 +16,7 @@ from opamp._support.passes import PassCounter
 from opamp._support.rows import count_rows, span_of
 from opamp._support.types import Floats, Rows
 from opamp._tables.chunks.chunk import Chunk, Test
-from opamp._tables.executor import ByRow, Executor, Part, Task, add
+from opamp._tables.executor import ByRow, Executor, Part, Task
 from opamp._tables.low_precision import LowPrecision
 from opamp._tables.operators import RowOperator
 from opamp._tables.pieces import Piece, Summed, Totals
@@ -140,19 +140,15 @@ class ChunkedTable:
         return place
 
     def map_reduce(
-        self,
-        work: Callable[..., Totals],
-        by_sample: ByRow,
-        by_feature: ByRow,
-        merge: Callable[[Any, Any], Any] = add,
+        self, work: Callable[..., Totals], by_sample: ByRow, by_feature: ByRow
     ) -> Totals:
         """Have picklable `work` read each chunk where it lies, in one pass.
 
         It gets the chunk's share of the arrays as keyword arguments. The totals for the stored
-        columns are merged.
+        columns are added up.
         """
         along, across = self._along_and_across(by_sample, by_feature)
-        task = Task(partial(Piece.totals, work=work, across=across), 1, merge)
+        task = Task(partial(Piece.totals, work=work, across=across), passes=1)
         return Totals(*self._along_and_across(*self.pieces.gather(task, **along)))
 
     def map_chunks(
